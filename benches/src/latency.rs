@@ -6,8 +6,8 @@ use std::process::Stdio;
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
-use packwatch_capture::Payload;
 use packwatch_harness::{Metrics, PATIENCE, free_port, http, packwatch, wait_for};
+use packwatch_link::capture::Payload;
 use packwatch_sim::{Device, Fault, Model, PackSpec};
 use tempfile::TempDir;
 

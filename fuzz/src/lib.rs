@@ -4,14 +4,14 @@ mod drivers;
 
 use std::sync::Arc;
 
-use packwatch_capture::CaptureReader;
+use packwatch_archive::Filter;
 use packwatch_config::{Endpoint, Layers, Period, Size};
+use packwatch_fleet::message::Message;
 use packwatch_journal::{Journal, JournalConfig, codec};
 use packwatch_link::LinkSpec;
+use packwatch_link::capture::CaptureReader;
 use packwatch_live::{Live, Role};
 use packwatch_model::Timestamp;
-use packwatch_nats::message::Message;
-use packwatch_report::Filter;
 use packwatch_source::SourceConfig;
 
 /// One thing to fuzz.
@@ -52,7 +52,7 @@ fn journal(input: &[u8]) {
     written.expect("room for the input");
     let live = Arc::<Live>::default();
     let Ok(journal) = Journal::open(data_dir.path(), &JournalConfig::default(), live.clone()) else { return };
-    let mut reader = journal.reader("fuzz", live.part(Role::Sink, "fuzz"));
+    let mut reader = journal.reader("fuzz", live.component(Role::Sink, "fuzz"));
     tokio::runtime::Builder::new_current_thread().enable_time().build().expect("a runtime").block_on(async {
         journal.seal();
         while reader.next(64).await.is_some() {}

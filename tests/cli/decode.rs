@@ -4,8 +4,8 @@ use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
 use std::time::Duration;
 
-use packwatch_capture::Payload;
 use packwatch_harness::{Finished, packwatch, run};
+use packwatch_link::capture::Payload;
 use packwatch_sim::{Device, Model};
 use serde_json::{Value, json};
 

@@ -5,12 +5,12 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use packwatch_archive::layout::finished_files;
 use packwatch_harness::{Collector, Finished, Process, Signal, free_port, packwatch, repository, run, wait_for};
 use packwatch_journal::{Journal, JournalConfig, Urgency};
 use packwatch_model::Event;
 use packwatch_model::protection::CELL_OVERVOLTAGE;
 use packwatch_sim::{Device, Fault, Model, PackSpec, Simulator, write_capture};
-use packwatch_sink_parquet::layout::finished_files;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use tempfile::TempDir;
 

@@ -69,7 +69,7 @@ fn every_reading_is_in_parquet_once_after_a_server_an_uplink_and_a_hub_have_fail
         start_site(names[1], &batteries[1], &nats.keys("url")),
         start_site(names[2], &batteries[2], &nats.keys("url")),
     ];
-    let hub_of = |name| usize::from(packwatch_nats::subject::partition(name) % 2);
+    let hub_of = |name| usize::from(packwatch_fleet::subject::partition(name) % 2);
     assert_eq!(names.map(hub_of), [1, 0, 1]);
     for name in names {
         hubs[hub_of(name)].wait_for_metric(&format!("bms_up{{site=\"{name}\"}}"), |up| up == 1.0);

@@ -98,7 +98,7 @@ pub(crate) fn protections() -> impl Iterator<Item = &'static str> {
 
 /// The names of the other alarms without a threshold.
 pub(crate) fn conditions() -> impl Iterator<Item = &'static str> {
-    CONDITIONS.iter().map(|(name, ..)| *name).chain(packwatch_live::trouble::ALL)
+    CONDITIONS.iter().map(|(name, ..)| *name).chain(packwatch_model::alarm_names::ALL)
 }
 
 /// The default for an alarm. One that is not listed is taken for a protection that a driver has named.

@@ -2,18 +2,18 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use packwatch_live::{ActiveAlarm, Part};
+use packwatch_live::{ActiveAlarm, Component};
 use packwatch_model::{Body, Chemistry, Event, Fields, Name, Pack, PackId, Timestamp};
 
 use crate::rulebook::{RuleSet, Rulebook};
 use crate::saved::Saved;
 use crate::tracker::{Moment, Trackers};
 use crate::watched::Watched;
-use crate::{AlarmsConfig, ConfigError, parts};
+use crate::{AlarmsConfig, ConfigError, components};
 
 /// How long the saved alarms of a pack wait for it to be watched again. Packs on a bus are found only as they answer.
 const CLAIM_WITHIN: Duration = Duration::from_secs(300);
-/// How long the collector's parts get, after a restart, to run into the same trouble again.
+/// How long the collector's components get, after a restart, to run into the same trouble again.
 const PARTS_SETTLE: Duration = Duration::from_secs(60);
 const UNWATCHED: &str = "the pack is no longer watched";
 
@@ -128,11 +128,17 @@ impl Engine {
         self.mark_unsaved(&events[before..]);
     }
 
-    /// Turns the conditions that parts have raised, and the backlogs of sinks, into alarms of the collector.
-    pub fn observe_parts(&mut self, parts: &[Arc<Part>], now: Instant, time: Timestamp, events: &mut Vec<Event>) {
+    /// Turns the conditions that components have raised, and the backlogs of sinks, into alarms of the collector.
+    pub fn observe_components(
+        &mut self,
+        components: &[Arc<Component>],
+        now: Instant,
+        time: Timestamp,
+        events: &mut Vec<Event>,
+    ) {
         let before = events.len();
-        parts::observe(
-            parts,
+        components::observe(
+            components,
             &mut self.collector,
             &self.collector_rules,
             &mut Moment { now, time: Some(time), events },

@@ -6,11 +6,11 @@
 //! - Every `firing` is followed by one `resolved` of the same severity, across restarts and reloads.
 
 mod catalog;
+mod components;
 mod config;
 mod engine;
 mod field;
 mod limits;
-mod parts;
 mod rule;
 mod rulebook;
 mod saved;

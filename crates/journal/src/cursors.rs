@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
-use packwatch_live::{Backlog, Part};
+use packwatch_live::{Backlog, Component};
 
 use crate::record::{Lane, PerLane};
 use crate::state::{CURSOR, Head, MEMO, State};
@@ -39,7 +39,7 @@ pub(crate) struct Cursor {
     pub(crate) counted: u64,
     /// How long the sink lets events wait on purpose.
     pub(crate) patience: Duration,
-    part: Weak<Part>,
+    component: Weak<Component>,
     waiting_since: Option<Instant>,
 }
 
@@ -83,13 +83,13 @@ impl Cursors {
     }
 
     /// A sink that is new starts with the oldest event that another still needs.
-    pub(crate) fn attach(&mut self, sink: &str, lane: Lane, part: &Arc<Part>, head: &Head) {
+    pub(crate) fn attach(&mut self, sink: &str, lane: Lane, component: &Arc<Component>, head: &Head) {
         let new = || Cursor::new(lane, head.floor[lane]);
         let cursor = self.by_sink.entry(sink.to_owned()).or_insert_with(new);
         if cursor.lane != lane {
             *cursor = new();
         }
-        (cursor.part, cursor.handed_out_earlier) = (Arc::downgrade(part), cursor.handed_out);
+        (cursor.component, cursor.handed_out_earlier) = (Arc::downgrade(component), cursor.handed_out);
     }
 
     pub(crate) fn get(&mut self, sink: &str) -> Option<&mut Cursor> {
@@ -111,11 +111,11 @@ impl Cursors {
     }
 
     /// Moves every cursor past the events before `end`, which are gone. Returns how many that cost the slowest sink.
-    pub(crate) fn evict(&mut self, lane: Lane, end: u64, journal: &Part) -> u64 {
+    pub(crate) fn evict(&mut self, lane: Lane, end: u64, journal: &Component) -> u64 {
         let mut most = 0;
         for cursor in self.by_sink.values_mut().filter(|cursor| cursor.lane == lane && cursor.position < end) {
             let lost = end - std::mem::replace(&mut cursor.position, end);
-            cursor.part.upgrade().as_deref().unwrap_or(journal).lost("journal_full", lost);
+            cursor.component.upgrade().as_deref().unwrap_or(journal).lost("journal_full", lost);
             most = most.max(lost);
         }
         most
@@ -124,7 +124,7 @@ impl Cursors {
     /// Whether waiting for the slowest sink can be expected to make room.
     pub(crate) fn is_slowest_advancing(&self, end: u64, now: Instant) -> bool {
         self.in_lane(Lane::Events).min_by_key(|cursor| cursor.position).is_some_and(|cursor| {
-            let is_working = cursor.part.upgrade().is_some_and(|part| !part.status().failing);
+            let is_working = cursor.component.upgrade().is_some_and(|component| !component.status().failing);
             is_working && cursor.position < end && cursor.overdue(now) < STALLED_AFTER
         })
     }
@@ -133,8 +133,8 @@ impl Cursors {
         for cursor in self.by_sink.values_mut() {
             let events = end[cursor.lane].saturating_sub(cursor.position);
             cursor.waiting_since = (events > 0).then(|| cursor.waiting_since.unwrap_or(now));
-            if let Some(part) = cursor.part.upgrade() {
-                part.set_backlog(Backlog { events, overdue: cursor.overdue(now) });
+            if let Some(component) = cursor.component.upgrade() {
+                component.set_backlog(Backlog { events, overdue: cursor.overdue(now) });
             }
         }
     }
@@ -153,7 +153,7 @@ impl Cursor {
             handed_out_earlier: 0,
             counted: 0,
             patience: Duration::ZERO,
-            part: Weak::new(),
+            component: Weak::new(),
             waiting_since: None,
         }
     }
@@ -165,8 +165,8 @@ impl Cursor {
     }
 
     /// Counts events that the sink will never get, because they were never saved or damage took them.
-    pub(crate) fn missed(&self, count: u64, journal: &Part) {
-        self.part.upgrade().as_deref().unwrap_or(journal).lost("missing_from_journal", count);
+    pub(crate) fn missed(&self, count: u64, journal: &Component) {
+        self.component.upgrade().as_deref().unwrap_or(journal).lost("missing_from_journal", count);
     }
 
     fn overdue(&self, now: Instant) -> Duration {

@@ -1,7 +1,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use packwatch_live::{Live, Part};
+use packwatch_live::{Component, Live};
 use packwatch_model::{Event, PackId, Totals};
 use tokio::sync::watch;
 
@@ -175,14 +175,14 @@ impl Journal {
     }
 
     /// Reads every event that a sink has not committed. A sink has one reader at a time.
-    pub fn reader(&self, sink_id: &str, part: Arc<Part>) -> Reader {
-        Reader::new(self.clone(), sink_id, Lane::Events, part)
+    pub fn reader(&self, sink_id: &str, component: Arc<Component>) -> Reader {
+        Reader::new(self.clone(), sink_id, Lane::Events, component)
     }
 
     /// Like [`Journal::reader`], for alarms alone. It keeps no other event in the journal, and gets its alarms even
     /// while the disk fails.
-    pub fn alarm_reader(&self, sink_id: &str, part: Arc<Part>) -> Reader {
-        let mut reader = Reader::new(self.clone(), sink_id, Lane::Alarms, part);
+    pub fn alarm_reader(&self, sink_id: &str, component: Arc<Component>) -> Reader {
+        let mut reader = Reader::new(self.clone(), sink_id, Lane::Alarms, component);
         reader.include_unsynced();
         reader
     }

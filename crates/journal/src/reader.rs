@@ -2,7 +2,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use packwatch_live::Part;
+use packwatch_live::Component;
 use packwatch_model::Event;
 use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
@@ -16,12 +16,12 @@ use crate::{Journal, JournalError};
 /// How soon to ask again for rows that could not be read.
 const RETRY_DELAY: Duration = Duration::from_millis(250);
 
-/// One sink's way through the journal. It starts at the sink's cursor, and keeps the backlog of its part up to date.
+/// One sink's way through the journal. It starts at the sink's cursor, and keeps the backlog of its component up to date.
 pub struct Reader {
     journal: Journal,
     sink: Arc<str>,
     lane: Lane,
-    part: Arc<Part>,
+    component: Arc<Component>,
     progress: watch::Receiver<Progress>,
     include_unsynced: bool,
     /// Where the next fetch begins, or else at the cursor.
@@ -77,19 +77,19 @@ impl Bookmark {
 }
 
 impl Reader {
-    pub(crate) fn new(journal: Journal, sink_id: &str, lane: Lane, part: Arc<Part>) -> Self {
+    pub(crate) fn new(journal: Journal, sink_id: &str, lane: Lane, component: Arc<Component>) -> Self {
         let reader = Self {
             progress: journal.shared().progress.subscribe(),
             journal,
             sink: sink_id.into(),
             lane,
-            part: part.clone(),
+            component: component.clone(),
             include_unsynced: false,
             fetched: 0,
             ready: VecDeque::new(),
             unpacker: Unpacker::default(),
         };
-        reader.tell(move |writer, sink| writer.attach(sink, lane, &part));
+        reader.tell(move |writer, sink| writer.attach(sink, lane, &component));
         reader
     }
 
@@ -246,8 +246,8 @@ impl Reader {
     }
 
     fn undecodable(&self, row: &Row, error: DecodeError) {
-        self.part.failed(format_args!("skipped {} events in the journal: {error}", row.count));
-        self.part.lost("undecodable", row.count.into());
+        self.component.failed(format_args!("skipped {} events in the journal: {error}", row.count));
+        self.component.lost("undecodable", row.count.into());
     }
 
     fn tell(&self, work: impl FnOnce(&mut Writer, &str) + Send + 'static) {

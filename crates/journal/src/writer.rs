@@ -90,7 +90,7 @@ impl Writer {
         };
         let mut writer = Self {
             shared: Arc::new(shared),
-            trouble: Trouble::new(live.part(Role::Core, "journal")),
+            trouble: Trouble::new(live.component(Role::Core, "journal")),
             live,
             config: config.clone(),
             id,
@@ -154,7 +154,7 @@ impl Writer {
     pub(crate) fn keep_for(&mut self, sinks: Vec<String>, others: OtherSinks) {
         let lost = self.cursors.keep_for(sinks, others, &self.head, &mut self.state);
         if lost > 0 {
-            self.trouble.part().lost("sink_removed", lost);
+            self.trouble.component().lost("sink_removed", lost);
         }
         self.save_soon();
     }
@@ -283,7 +283,7 @@ impl Writer {
                 (self.synced, self.usage, self.has_unsaved_correction) = (self.head.end, usage, false);
                 let mut lost = 0;
                 for lane in Lane::ALL {
-                    lost += self.cursors.evict(lane, usage.evicted[lane], self.trouble.part());
+                    lost += self.cursors.evict(lane, usage.evicted[lane], self.trouble.component());
                     self.head.floor[lane] = self.head.floor[lane].max(usage.evicted[lane]);
                 }
                 self.trouble.committed(events, usage.bytes, self.config.max_size, lost);

@@ -1,8 +1,8 @@
 use std::path::Path;
 use std::{fs, io};
 
+use crate::capture::{Chunk, Payload};
 use libc::{CAN_EFF_FLAG, CAN_EFF_MASK, CAN_RTR_FLAG, CAN_SFF_MASK};
-use packwatch_capture::{Chunk, Payload};
 use packwatch_live::{Counter, Metric};
 use packwatch_model::Timestamp;
 use packwatch_sdk::{CanFrame, CanId};
@@ -40,9 +40,9 @@ struct Counters {
 impl CanLink {
     pub(crate) fn open(interface: &str, needs: &LinkNeeds) -> Result<Self, CanError> {
         let socket = listen(interface, &needs.can_ids).map_err(|cause| explain(interface, cause))?;
-        let counters = needs.part.as_ref().map(|part| Counters {
-            error_frames: part.counter(&ERROR_FRAMES, None),
-            overflows: part.counter(&OVERFLOWS, None),
+        let counters = needs.component.as_ref().map(|component| Counters {
+            error_frames: component.counter(&ERROR_FRAMES, None),
+            overflows: component.counter(&OVERFLOWS, None),
         });
         Ok(Self { socket, interface: interface.into(), counters, saw_error_frame: false, frames: 0, overflows: 0 })
     }

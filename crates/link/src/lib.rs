@@ -5,6 +5,7 @@
 
 mod ble;
 mod can;
+pub mod capture;
 mod replay;
 mod serial;
 mod spec;
@@ -13,8 +14,8 @@ mod tcp;
 
 use std::sync::Arc;
 
-use packwatch_capture::{Chunk, Payload};
-use packwatch_live::{Metric, Part};
+use crate::capture::{Chunk, Payload};
+use packwatch_live::{Component, Metric};
 use packwatch_sdk::{BleProfile, CanId};
 use serde::{Deserialize, Serialize};
 
@@ -78,7 +79,7 @@ pub struct LinkNeeds {
     /// The speed of a replay.
     pub pace: Pace,
     /// Where the link counts error frames and overflows.
-    pub part: Option<Arc<Part>>,
+    pub component: Option<Arc<Component>>,
 }
 
 /// The speed of a replay.

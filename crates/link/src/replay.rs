@@ -2,7 +2,7 @@ use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use packwatch_capture::{CaptureError, CaptureReader, Chunk, Payload};
+use crate::capture::{CaptureError, CaptureReader, Chunk, Payload};
 use packwatch_model::Timestamp;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;

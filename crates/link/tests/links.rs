@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use futures::FutureExt;
-use packwatch_capture::Payload;
+use packwatch_link::capture::Payload;
 use packwatch_link::{Link, LinkNeeds, Links, Pace};
 use rustix::pty::{OpenptFlags, openpt, ptsname, unlockpt};
 use tempfile::NamedTempFile;

@@ -2,26 +2,26 @@
 //!
 //! Readers get snapshots made of shared pointers, so no lock is held while a scrape or a page is rendered.
 
+mod component;
 mod metric;
 mod pack;
-mod part;
-pub mod trouble;
+pub mod retry;
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
+pub use component::{Backlog, Component, ComponentStatus, Condition, Role};
 pub use metric::{Counter, Gauge, Metric, MetricKind, Sample};
 pub use pack::{ActiveAlarm, LatestReading, PackState};
 use packwatch_model::{Name, Pack, PackId};
 use parking_lot::Mutex;
-pub use part::{Backlog, Condition, Part, PartStatus, Role};
 
-/// The latest state of every pack, and the health of every part of the collector.
+/// The latest state of every pack, and the health of every component of the collector.
 #[derive(Default)]
 pub struct Live {
     packs: Mutex<BTreeMap<PackId, Arc<PackState>>>,
-    parts: Mutex<BTreeMap<(Role, Name), Weak<Part>>>,
+    components: Mutex<BTreeMap<(Role, Name), Weak<Component>>>,
 }
 
 impl Live {
@@ -57,21 +57,21 @@ impl Live {
         self.packs.lock().values().cloned().collect()
     }
 
-    /// The health record of a part. It is listed for as long as somebody holds it.
-    pub fn part(&self, role: Role, id: &str) -> Arc<Part> {
-        let mut parts = self.parts.lock();
-        let entry = parts.entry((role, Name::new(id))).or_default();
+    /// The health record of a component. It is listed for as long as somebody holds it.
+    pub fn component(&self, role: Role, id: &str) -> Arc<Component> {
+        let mut components = self.components.lock();
+        let entry = components.entry((role, Name::new(id))).or_default();
         entry.upgrade().unwrap_or_else(|| {
-            let part = Arc::new(Part::new(role, id));
-            *entry = Arc::downgrade(&part);
-            part
+            let component = Arc::new(Component::new(role, id));
+            *entry = Arc::downgrade(&component);
+            component
         })
     }
 
-    /// Every part, by role and id.
-    pub fn parts(&self) -> Vec<Arc<Part>> {
-        let mut parts = self.parts.lock();
-        parts.retain(|_, part| part.strong_count() > 0);
-        parts.values().filter_map(Weak::upgrade).collect()
+    /// Every component, by role and id.
+    pub fn components(&self) -> Vec<Arc<Component>> {
+        let mut components = self.components.lock();
+        components.retain(|_, component| component.strong_count() > 0);
+        components.values().filter_map(Weak::upgrade).collect()
     }
 }

@@ -62,7 +62,7 @@ impl Gauge {
 pub struct Sample {
     /// Its metric.
     pub metric: &'static Metric,
-    /// Its own label, if any, apart from those that name the part.
+    /// Its own label, if any, apart from those that name the component.
     pub label: Option<(&'static str, Name)>,
     /// Its value.
     pub value: f64,

@@ -7,6 +7,7 @@
 //!   the decimal and so prints as 3.294. Multiplying by `0.001` does not.
 
 mod alarm;
+pub mod alarm_names;
 mod check;
 mod device;
 mod event;

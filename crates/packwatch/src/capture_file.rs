@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::anyhow;
-use packwatch_capture::{CaptureError, CaptureReader, Chunk, Payload};
+use packwatch_link::capture::{CaptureError, CaptureReader, Chunk, Payload};
 use packwatch_model::{Body, Pack};
 use packwatch_sdk::{Input, Protocol, RejectReason, Setup};
 use packwatch_source::{Decoder, Outcome, PackNaming, Playback};

@@ -1,4 +1,4 @@
-//! A running collector: starts the parts, keeps them in step with the configuration, and stops them in order.
+//! A running collector: starts the components, keeps them in step with the configuration, and stops them in order.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -12,7 +12,7 @@ use packwatch_link::Links;
 use packwatch_live::{Live, Role};
 use packwatch_model::Timestamp;
 use packwatch_pipeline::{Clock, Pipeline};
-use packwatch_sink_prometheus::Exporter;
+use packwatch_sinks::prometheus::Exporter;
 use packwatch_web::{HttpConfig, Server};
 use sd_notify::NotifyState;
 use tokio::time::{MissedTickBehavior, timeout};
@@ -88,8 +88,8 @@ impl Collector {
                 Request::Reload => self.reload(&reload).await,
             }
         };
-        let failed_replay = self.sources.values().find(|(_, task)| replayed && task.part.status().failing);
-        let failed_replay = failed_replay.map(|(_, task)| task.part.to_string());
+        let failed_replay = self.sources.values().find(|(_, task)| replayed && task.component.status().failing);
+        let failed_replay = failed_replay.map(|(_, task)| task.component.to_string());
         let undelivered = self.stop(replayed).await;
         match (failed_replay, undelivered.first()) {
             (Some(source), _) => Err(anyhow!("{source} could not be replayed to its end").into()),
@@ -137,19 +137,22 @@ impl Collector {
     async fn apply_sinks(&mut self, new: BTreeMap<String, Arc<Sink>>, others: OtherSinks) {
         // A sink that fails is renewed too, since the remedy may have been a new token in the same file.
         let outdated = self.sinks.extract_if(.., |id, (sink, task)| {
-            task.part.status().failing || !new.get(id).is_some_and(|new| new.same_as(sink))
+            task.component.status().failing || !new.get(id).is_some_and(|new| new.same_as(sink))
         });
         Task::stop_all(outdated.map(|(_, (_, task))| task)).await;
         self.pipeline
             .journal()
             .keep_for(new.iter().filter(|(_, sink)| sink.reads_journal()).map(|(id, _)| id.as_str()), others);
         for (id, sink) in new {
-            let part = self.pipeline.live().part(Role::Sink, &id);
+            let component = self.pipeline.live().component(Role::Sink, &id);
             self.sinks.entry(id).or_insert_with(|| {
                 let context = (sink.clone(), self.pipeline.clone());
-                let task = Task::spawn(part, OnFailure::Restart, context, |(sink, pipeline), part, stop| async move {
-                    sink.run(&pipeline, part, stop).await
-                });
+                let task = Task::spawn(
+                    component,
+                    OnFailure::Restart,
+                    context,
+                    |(sink, pipeline), component, stop| async move { sink.run(&pipeline, component, stop).await },
+                );
                 (sink, task)
             });
         }
@@ -158,7 +161,7 @@ impl Collector {
     async fn apply_sources(&mut self, new: BTreeMap<String, Arc<Input>>) {
         // Like a sink, a hub that fails is renewed for the sake of its credentials.
         let outdated = self.sources.extract_if(.., |id, (input, task)| {
-            (input.battery().is_none() && task.part.status().failing)
+            (input.battery().is_none() && task.component.status().failing)
                 || !new.get(id).is_some_and(|new| new.same_as(input))
         });
         let (ids, tasks): (Vec<_>, Vec<_>) = outdated.map(|(id, (_, task))| (id, task)).unzip();
@@ -167,7 +170,7 @@ impl Collector {
             self.pipeline.live().packs().iter().filter(|state| ids.iter().any(|id| state.source == id.as_str()))
         {
             let source = new.get(state.source.as_str()).and_then(|input| input.battery());
-            let expected = source.map(|source| source.roster().packs(self.pipeline.journal())).unwrap_or_default();
+            let expected = source.map(|source| source.known_packs().packs(self.pipeline.journal())).unwrap_or_default();
             if !expected.iter().any(|pack| pack.id == state.pack.id) {
                 self.pipeline.remove_pack(&state.pack.id);
             }
@@ -177,21 +180,25 @@ impl Collector {
         }
         let stagger = STAGGER.min(TICK.div_f64(new.len().max(1) as f64));
         for ((id, input), position) in new.into_iter().zip(0..) {
-            let part = self.pipeline.live().part(Role::Source, &id);
+            let component = self.pipeline.live().component(Role::Source, &id);
             self.sources.entry(id).or_insert_with(|| {
                 let on_failure = if input.is_replay() { OnFailure::End } else { OnFailure::Restart };
                 let context = (input.clone(), self.links.clone(), self.pipeline.clone(), stagger * position);
-                let task =
-                    Task::spawn(part, on_failure, context, |(input, links, pipeline, delay), part, stop| async move {
+                let task = Task::spawn(
+                    component,
+                    on_failure,
+                    context,
+                    |(input, links, pipeline, delay), component, stop| async move {
                         tokio::time::sleep(delay).await;
-                        input.run(&links, &pipeline, part, stop).await
-                    });
+                        input.run(&links, &pipeline, component, stop).await
+                    },
+                );
                 (input, task)
             });
         }
     }
 
-    /// Stops from left to right, so that each part passes on what it holds. Returns the sinks that could not.
+    /// Stops from left to right, so that each component passes on what it holds. Returns the sinks that could not.
     async fn stop(mut self, drain_fully: bool) -> Vec<String> {
         notify(&[NotifyState::Stopping]);
         Task::stop_all(self.sources.into_values().map(|(_, task)| task)).await;
@@ -206,13 +213,13 @@ impl Collector {
             () = self.signals.insisted() => {}
         }
         let undelivered: Vec<_> =
-            durable.iter().filter(|task| !task.has_ended()).map(|task| task.part.to_string()).collect();
+            durable.iter().filter(|task| !task.has_ended()).map(|task| task.component.to_string()).collect();
         undelivered.iter().for_each(|sink| tracing::warn!("{sink}: what it has not delivered stays in the journal"));
 
         let (sinks, tasks): (Vec<_>, Vec<_>) =
-            self.sinks.into_values().map(|(sink, task)| ((sink, task.part.clone()), task)).unzip();
+            self.sinks.into_values().map(|(sink, task)| ((sink, task.component.clone()), task)).unzip();
         tokio::join!(Task::stop_all(tasks), self.links.close());
-        let uploads = join_all(sinks.iter().map(|(sink, part)| sink.upload_last_files(part)));
+        let uploads = join_all(sinks.iter().map(|(sink, component)| sink.upload_last_files(component)));
         tokio::select! {
             _ = timeout(limit, uploads) => {}
             () = self.signals.insisted() => {}
@@ -225,9 +232,9 @@ impl Collector {
 
 /// Waits for a sink to deliver all that the sealed journal holds, unless it is failing and gets nowhere.
 async fn drain(task: &Task) {
-    let mut backlog = task.part.status().backlog.map(|backlog| backlog.events);
+    let mut backlog = task.component.status().backlog.map(|backlog| backlog.events);
     while timeout(SINK_PATIENCE, task.ended()).await.is_err() {
-        let status = task.part.status();
+        let status = task.component.status();
         let now = status.backlog.map(|backlog| backlog.events);
         if status.failing && std::mem::replace(&mut backlog, now) <= now {
             return;
@@ -238,7 +245,7 @@ async fn drain(task: &Task) {
 fn serve(server: Server, live: &Arc<Live>) -> Task {
     let context = (Arc::new(server), Arc::new(Exporter::new(live.clone())), live.clone());
     Task::spawn(
-        live.part(Role::Core, "http"),
+        live.component(Role::Core, "http"),
         OnFailure::Restart,
         context,
         |(server, exporter, live), _, stop| async move {
@@ -251,7 +258,7 @@ fn serve(server: Server, live: &Arc<Live>) -> Task {
 /// Ticks the pipeline. The watchdog is fed from here, so that systemd restarts a collector whose pipeline is stuck.
 fn keep_time(pipeline: Arc<Pipeline>) -> Task {
     Task::spawn(
-        pipeline.live().part(Role::Core, "pipeline"),
+        pipeline.live().component(Role::Core, "pipeline"),
         OnFailure::Restart,
         pipeline,
         |pipeline, _, stop| async move {

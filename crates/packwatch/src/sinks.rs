@@ -6,16 +6,16 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use packwatch_config::{ConfigError, Table, nearest};
+use packwatch_fleet::NatsSink;
 use packwatch_journal::JournalConfig;
-use packwatch_live::Part;
+use packwatch_live::Component;
 use packwatch_model::Pack;
-use packwatch_nats::NatsSink;
 use packwatch_pipeline::Pipeline;
-use packwatch_sink_influx::InfluxSink;
-use packwatch_sink_mqtt::MqttSink;
-use packwatch_sink_notify::{NotifySink, Service};
-use packwatch_sink_parquet::{ParquetConfig, ParquetSink};
-use packwatch_upload::{S3Sink, marker_folder};
+use packwatch_sinks::influx::InfluxSink;
+use packwatch_sinks::mqtt::MqttSink;
+use packwatch_sinks::notify::{NotifySink, Service};
+use packwatch_sinks::parquet::{ParquetConfig, ParquetSink};
+use packwatch_sinks::s3::{S3Sink, marker_folder};
 use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 
@@ -173,26 +173,28 @@ impl Sink {
     pub(crate) async fn run(
         &self,
         pipeline: &Pipeline,
-        part: Arc<Part>,
+        component: Arc<Component>,
         stop: CancellationToken,
     ) -> Result<(), String> {
         let (journal, live) = (pipeline.journal(), pipeline.live().clone());
-        let reader = || journal.reader(part.id(), part.clone());
+        let reader = || journal.reader(component.id(), component.clone());
         match &self.kind {
-            Kind::Parquet(sink) => sink.run(reader(), part, stop).await.map_err(|error| error.to_string())?,
-            Kind::Influx(sink) => sink.run(reader(), part, stop).await.map_err(|error| error.to_string())?,
-            Kind::Notify(sink) => sink.run(journal.alarm_reader(part.id(), part.clone()), live, part, stop).await,
-            Kind::Nats(sink) => sink.run(reader(), live, part, stop).await.map_err(|error| error.to_string())?,
-            Kind::S3(sink) => sink.run(part, stop).await.map_err(|error| error.to_string())?,
-            Kind::Mqtt(sink) => sink.run(live, part, stop).await,
+            Kind::Parquet(sink) => sink.run(reader(), component, stop).await.map_err(|error| error.to_string())?,
+            Kind::Influx(sink) => sink.run(reader(), component, stop).await.map_err(|error| error.to_string())?,
+            Kind::Notify(sink) => {
+                sink.run(journal.alarm_reader(component.id(), component.clone()), live, component, stop).await
+            }
+            Kind::Nats(sink) => sink.run(reader(), live, component, stop).await.map_err(|error| error.to_string())?,
+            Kind::S3(sink) => sink.run(component, stop).await.map_err(|error| error.to_string())?,
+            Kind::Mqtt(sink) => sink.run(live, component, stop).await,
         }
         Ok(())
     }
 
     /// Makes one attempt to upload the files that were finished at exit, if it is a sink that uploads.
-    pub(crate) async fn upload_last_files(&self, part: &Part) {
+    pub(crate) async fn upload_last_files(&self, component: &Component) {
         if let Kind::S3(sink) = &self.kind {
-            sink.flush(part).await;
+            sink.flush(component).await;
         }
     }
 

@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use packwatch_config::{ConfigError, Period, Table};
+use packwatch_fleet::{Hub, HubConfig};
 use packwatch_link::{LinkSpec, Links};
-use packwatch_live::Part;
+use packwatch_live::Component;
 use packwatch_model::{Name, Pack, check_name};
-use packwatch_nats::{Hub, HubConfig};
 use packwatch_pipeline::Pipeline;
 use packwatch_source::{Decoder, Source, SourceConfig, read_option_files};
 use tokio_util::sync::CancellationToken;
@@ -57,12 +57,12 @@ impl Input {
         &self,
         links: &Links,
         pipeline: &Arc<Pipeline>,
-        part: Arc<Part>,
+        component: Arc<Component>,
         stop: CancellationToken,
     ) -> Result<(), String> {
         match self {
-            Self::Battery(source) => source.run(links, pipeline, &part, &stop).await,
-            Self::Hub(hub) => Box::pin(hub.1.run(pipeline, part, stop)).await.map_err(|error| error.to_string()),
+            Self::Battery(source) => source.run(links, pipeline, &component, &stop).await,
+            Self::Hub(hub) => Box::pin(hub.1.run(pipeline, component, stop)).await.map_err(|error| error.to_string()),
         }
     }
 }

@@ -3,8 +3,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures::FutureExt;
-use packwatch_live::Part;
-use packwatch_retry::Backoff;
+use packwatch_live::Component;
+use packwatch_live::retry::Backoff;
 use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
 
@@ -15,7 +15,7 @@ const STOP_PATIENCE: Duration = Duration::from_secs(10);
 
 /// A source or sink at work. It is started again, with back-off, when it fails or panics.
 pub(crate) struct Task {
-    pub(crate) part: Arc<Part>,
+    pub(crate) component: Arc<Component>,
     stop: CancellationToken,
     /// Cancelled when the task has ended.
     ended: CancellationToken,
@@ -33,16 +33,16 @@ pub(crate) enum OnFailure {
 impl Task {
     /// Calls `run` with a clone of `context` for each attempt.
     pub(crate) fn spawn<C: Clone + Send + 'static, F>(
-        part: Arc<Part>,
+        component: Arc<Component>,
         on_failure: OnFailure,
         context: C,
-        run: fn(C, Arc<Part>, CancellationToken) -> F,
+        run: fn(C, Arc<Component>, CancellationToken) -> F,
     ) -> Self
     where
         F: Future<Output = Result<(), String>> + Send + 'static,
     {
         let (stop, ended) = (CancellationToken::new(), CancellationToken::new());
-        let (own_part, own_stop, end_guard) = (part.clone(), stop.clone(), ended.clone().drop_guard());
+        let (own_part, own_stop, end_guard) = (component.clone(), stop.clone(), ended.clone().drop_guard());
         let handle = tokio::spawn(async move {
             let (_end_guard, mut backoff) = (end_guard, Backoff::new(FIRST_RESTART, SLOWEST_RESTART));
             loop {
@@ -66,7 +66,7 @@ impl Task {
                 }
             }
         });
-        Self { part, stop, ended, handle }
+        Self { component, stop, ended, handle }
     }
 
     /// Waits until it ends by itself.
@@ -84,7 +84,7 @@ impl Task {
         let deadline = tokio::time::Instant::now() + STOP_PATIENCE;
         for task in tasks {
             if tokio::time::timeout_at(deadline, task.ended()).await.is_err() {
-                tracing::warn!("{}: did not stop in time", task.part);
+                tracing::warn!("{}: did not stop in time", task.component);
                 task.handle.abort();
             }
         }

@@ -122,10 +122,10 @@ impl Pipeline {
                 self.publish(Event::new(time, bank.pack.clone(), Body::Reading(reading)), Some(now), clock);
             }
         }
-        let parts = self.live.parts();
+        let components = self.live.components();
         self.with_alarms(clock, |engine, alarms| {
             engine.tick(now, time, alarms);
-            engine.observe_parts(&parts, now, time, alarms);
+            engine.observe_components(&components, now, time, alarms);
         });
     }
 

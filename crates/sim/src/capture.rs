@@ -1,7 +1,7 @@
 use std::io::{self, BufWriter, Write};
 use std::time::Duration;
 
-use packwatch_capture::Payload;
+use packwatch_link::capture::Payload;
 use packwatch_model::Timestamp;
 use packwatch_sdk::CanId;
 

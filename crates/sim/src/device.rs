@@ -2,7 +2,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use fastrand::Rng;
-use packwatch_capture::Payload;
+use packwatch_link::capture::Payload;
 use packwatch_sdk::{CanFrame, CanId};
 
 use crate::firmware::{Firmware, Turn};
@@ -12,7 +12,7 @@ use crate::{Battery, Fault, Model, PackSpec};
 ///
 /// ```
 /// use std::time::Duration;
-/// use packwatch_capture::Payload;
+/// use packwatch_link::capture::Payload;
 /// use packwatch_sim::{Device, Model};
 ///
 /// let mut device = Device::frozen(Model::Nw);

@@ -14,7 +14,7 @@ pub(crate) mod yuhesen;
 
 use std::time::Duration;
 
-use packwatch_capture::Payload;
+use packwatch_link::capture::Payload;
 use packwatch_model::Protections;
 use packwatch_sdk::{CanFrame, CanId};
 

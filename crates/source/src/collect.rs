@@ -5,18 +5,18 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use packwatch_link::{LinkNeeds, Links};
-use packwatch_live::{Metric, Part};
+use packwatch_live::retry::Backoff;
+use packwatch_live::{Component, Metric};
 use packwatch_model::{Body, Timestamp};
 use packwatch_pipeline::{Clock, Pipeline};
-use packwatch_retry::Backoff;
 use packwatch_sdk::{Protocol, Setup};
 use tokio::time::{Instant, sleep, sleep_until};
 use tokio_util::sync::CancellationToken;
 
-use crate::visit::Visit;
+use crate::release_cycle::ReleaseCycle;
 use crate::{
-    Connection, ConnectionError, Decoder, Feed, FeedRules, Moment, Outcome, PackNaming, Playback, Roster, SourceConfig,
-    Step, probe,
+    Arrival, Connection, ConnectionError, Decoder, Feed, FeedRules, KnownPacks, Outcome, PackNaming, Playback,
+    SourceConfig, Step, probe,
 };
 
 static CONNECTIONS: Metric = Metric::counter("packwatch_connections_total", "Times that a source's link was opened.");
@@ -49,8 +49,8 @@ impl Source {
     }
 
     /// The packs that it is expected to read.
-    pub fn roster(&self) -> Roster {
-        Roster::of_source(&self.naming, &self.config)
+    pub fn known_packs(&self) -> KnownPacks {
+        KnownPacks::of_source(&self.naming, &self.config)
     }
 
     /// Collects until `stop`, whatever happens to the link. Only a replay ends or fails by itself.
@@ -58,7 +58,7 @@ impl Source {
         &self,
         links: &Links,
         pipeline: &Arc<Pipeline>,
-        part: &Arc<Part>,
+        component: &Arc<Component>,
         stop: &CancellationToken,
     ) -> Result<(), String> {
         let mut config = self.config.clone();
@@ -67,17 +67,21 @@ impl Source {
             stale_after: config.stale_after(),
             chemistry: config.chemistry,
             clock: if config.link.is_replay() { Clock::Foreign } else { Clock::Own },
+            counts_totals: !config.release,
         };
-        let mut feed = Feed::new(pipeline.clone(), part.clone(), self.roster(), rules);
+        let mut feed = Feed::new(pipeline.clone(), component.clone(), self.known_packs(), rules);
         let protocol = match self.protocol() {
             Some(protocol) => protocol.clone(),
-            None => match stop.run_until_cancelled(Box::pin(self.detect(links, &mut config, &mut feed, part))).await {
-                Some(detected) => detected?,
-                None => return Ok(()),
-            },
+            None => {
+                match stop.run_until_cancelled(Box::pin(self.detect(links, &mut config, &mut feed, component))).await {
+                    Some(detected) => detected?,
+                    None => return Ok(()),
+                }
+            }
         };
         let decoder = Decoder::new(protocol, self.setup.clone(), self.naming.clone(), config.invert_current);
-        let mut collector = Collector { config: &config, links, part, stop, decoder, feed, last_long_visit: None };
+        let mut collector =
+            SourceTask { config: &config, links, component, stop, decoder, feed, last_long_visit: None };
         if config.link.is_replay() {
             return stop.run_until_cancelled(Box::pin(collector.replay(pipeline))).await.unwrap_or(Ok(()));
         }
@@ -90,30 +94,30 @@ impl Source {
         links: &Links,
         config: &mut SourceConfig,
         feed: &mut Feed,
-        part: &Part,
+        component: &Component,
     ) -> Result<Arc<dyn Protocol>, String> {
         let mut backoff = Backoff::new(FIRST_RETRY, SLOWEST_RETRY);
         loop {
-            match probe(links, config, &self.protocols, |name, _| tracing::debug!("{part}: trying {name}")).await {
+            match probe(links, config, &self.protocols, |name, _| tracing::debug!("{component}: trying {name}")).await {
                 Ok(detected) => {
                     let name = &detected.protocol.descriptor().name;
                     let baud = detected.baud.map(|baud| format!(" and `baud = {baud}`")).unwrap_or_default();
-                    tracing::info!("{part}: found {name}; set `protocol = \"{name}\"`{baud} to start faster");
+                    tracing::info!("{component}: found {name}; set `protocol = \"{name}\"`{baud} to start faster");
                     config.baud = detected.baud.or(config.baud);
                     return Ok(detected.protocol);
                 }
                 Err(error) if config.link.is_replay() => return Err(error.to_string()),
-                Err(error) => feed.link_down(&error.to_string(), Moment::now()),
+                Err(error) => feed.link_down(&error.to_string(), Arrival::now()),
             }
             sleep(backoff.next_delay()).await;
         }
     }
 }
 
-struct Collector<'a> {
+struct SourceTask<'a> {
     config: &'a SourceConfig,
     links: &'a Links,
-    part: &'a Arc<Part>,
+    component: &'a Arc<Component>,
     stop: &'a CancellationToken,
     decoder: Decoder,
     feed: Feed,
@@ -128,7 +132,7 @@ enum Reached {
     Readings,
 }
 
-impl Collector<'_> {
+impl SourceTask<'_> {
     async fn collect(&mut self) {
         let mut backoff = Backoff::new(FIRST_RETRY, SLOWEST_RETRY);
         while !self.stop.is_cancelled() {
@@ -140,7 +144,7 @@ impl Collector<'_> {
                     started + self.config.interval()
                 }
                 Err(error) => {
-                    self.feed.link_down(&error.to_string(), Moment::now());
+                    self.feed.link_down(&error.to_string(), Arrival::now());
                     // A driver that fails on one kind of frame would otherwise restart many times a second.
                     let is_drivers_fault = matches!(error, ConnectionError::Panicked(_) | ConnectionError::GaveUp(_));
                     let has_lasted = reached != Reached::Nothing && started.elapsed() > SLOWEST_RETRY;
@@ -158,28 +162,32 @@ impl Collector<'_> {
     /// Ends well when it is told to stop, or when a source that lets go has its readings.
     async fn connect_and_read(&mut self, reached: &mut Reached) -> Result<(), ConnectionError> {
         let config = self.config;
-        let needs = LinkNeeds { part: Some(self.part.clone()), ..config.link_needs(self.decoder.descriptor()) };
+        let needs =
+            LinkNeeds { component: Some(self.component.clone()), ..config.link_needs(self.decoder.descriptor()) };
         let opening =
             Box::pin(Connection::open(self.links, &config.link, needs, &mut self.decoder, config.setup().interval));
         let Some(opened) = self.stop.run_until_cancelled(opening).await else { return Ok(()) };
         let mut connection = opened?;
         *reached = Reached::OpenLink;
-        self.part.counter(&CONNECTIONS, None).add(1);
+        self.component.counter(&CONNECTIONS, None).add(1);
 
-        let (mut step, mut visit) = (Step::default(), config.release.then(|| Visit::begin(&mut self.last_long_visit)));
+        let (mut step, mut visit) =
+            (Step::default(), config.release.then(|| ReleaseCycle::begin(&mut self.last_long_visit)));
         let (mut result, mut has_read_all) = (Ok(()), false);
         while result.is_ok() && !has_read_all {
             let Some(stepped) = self.stop.run_until_cancelled(connection.step(&mut step)).await else { break };
             result = stepped;
             let kernel_time = step.received.take().and_then(|chunk| chunk.time);
-            let moment =
-                Moment { monotonic: Some(Instant::now().into_std()), wall: kernel_time.unwrap_or_else(Timestamp::now) };
+            let arrival = Arrival {
+                monotonic: Some(Instant::now().into_std()),
+                wall: kernel_time.unwrap_or_else(Timestamp::now),
+            };
             for outcome in step.outcomes.drain(..) {
                 if let Outcome::Report(_, Body::Reading(_)) = outcome {
                     *reached = Reached::Readings;
                 }
                 has_read_all |= visit.as_mut().is_some_and(|visit| visit.is_done_after(&outcome));
-                self.feed.take(outcome, moment);
+                self.feed.take(outcome, arrival);
             }
         }
         Box::pin(connection.close()).await;
@@ -190,9 +198,9 @@ impl Collector<'_> {
         let needs = self.config.link_needs(self.decoder.descriptor());
         let mut link = self.links.open(&self.config.link, &needs).await.map_err(|error| error.to_string())?;
         let (started, start_time) = (Instant::now().into_std(), Timestamp::now());
-        let moment = |playback: &Playback| {
+        let arrival = |playback: &Playback| {
             let since_start = || start_time.checked_add(playback.elapsed()?).ok();
-            Moment {
+            Arrival {
                 monotonic: playback.elapsed().and_then(|elapsed| started.checked_add(elapsed)),
                 wall: playback.wall_time().or_else(since_start).unwrap_or_else(Timestamp::now),
             }
@@ -204,13 +212,13 @@ impl Collector<'_> {
                 ended => break ended,
             };
             playback.wake_before(&mut self.decoder, &chunk, &mut outcomes);
-            has_reports |= self.take_all(&mut outcomes, || moment(&playback), pipeline).await;
+            has_reports |= self.take_all(&mut outcomes, || arrival(&playback), pipeline).await;
             playback.play(&mut self.decoder, &chunk, &mut outcomes);
-            has_reports |= self.take_all(&mut outcomes, || moment(&playback), pipeline).await;
+            has_reports |= self.take_all(&mut outcomes, || arrival(&playback), pipeline).await;
         };
         self.decoder.finish(&mut outcomes);
-        has_reports |= self.take_all(&mut outcomes, || moment(&playback), pipeline).await;
-        self.feed.end_of_input(moment(&playback));
+        has_reports |= self.take_all(&mut outcomes, || arrival(&playback), pipeline).await;
+        self.feed.end_of_input(arrival(&playback));
         ended.map_err(|error| error.to_string())?;
         let (link, protocol) = (&self.config.link, &self.decoder.descriptor().name);
         has_reports
@@ -222,7 +230,7 @@ impl Collector<'_> {
     async fn take_all(
         &mut self,
         outcomes: &mut Vec<Outcome>,
-        moment: impl Fn() -> Moment,
+        arrival: impl Fn() -> Arrival,
         pipeline: &Pipeline,
     ) -> bool {
         let mut has_reports = false;
@@ -231,7 +239,7 @@ impl Collector<'_> {
                 has_reports = true;
                 pipeline.journal().room().await;
             }
-            self.feed.take(outcome, moment());
+            self.feed.take(outcome, arrival());
         }
         has_reports
     }

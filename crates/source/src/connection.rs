@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use packwatch_capture::Chunk;
+use packwatch_link::capture::Chunk;
 use packwatch_link::{Link, LinkError, LinkNeeds, LinkSpec, Links};
 use packwatch_model::Body;
 use packwatch_sdk::{RejectReason, Transport};

@@ -3,7 +3,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 
-use packwatch_capture::Payload;
+use packwatch_link::capture::Payload;
 use packwatch_model::{Body, Info, Pack, Settings};
 use packwatch_sdk::{Action, CanId, Descriptor, Driver, Output, Protocol, RejectReason, Rejection, Report, Setup};
 

@@ -2,13 +2,13 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use packwatch_live::{Counter, Metric, Part};
+use packwatch_live::{Component, Counter, Metric};
 use packwatch_model::{Body, Chemistry, Event, LinkChange, LinkState, Name, Pack, Timestamp};
 use packwatch_pipeline::{Clock, Pipeline};
 
+use crate::downsample::{Downsampler, Stamper};
 use crate::integrator::Integrator;
-use crate::thinning::{Stamper, Thinner};
-use crate::{Outcome, Roster};
+use crate::{KnownPacks, Outcome};
 
 static FRAMES: Metric = Metric::counter("packwatch_frames_total", "Good frames from a source's batteries.");
 static REJECTED: Metric = Metric::counter("packwatch_frames_rejected_total", "Frames that were dropped, by reason.");
@@ -25,9 +25,9 @@ const MIN_GAP: Duration = Duration::from_secs(20);
 /// Takes one source's outcomes into the pipeline: it thins readings, stamps events and counts frames and charge.
 pub struct Feed {
     pipeline: Arc<Pipeline>,
-    part: Arc<Part>,
+    component: Arc<Component>,
     rules: FeedRules,
-    roster: Roster,
+    known_packs: KnownPacks,
     packs: BTreeMap<Name, Box<Track>>,
     frames: Counter,
     readings: Counter,
@@ -44,18 +44,20 @@ pub struct FeedRules {
     pub chemistry: Option<Chemistry>,
     /// Whose clock the times come from.
     pub clock: Clock,
+    /// Whether the pack is watched without pause, so that its charge and energy can be counted.
+    pub counts_totals: bool,
 }
 
 /// When something arrived.
 #[derive(Clone, Copy, Debug)]
-pub struct Moment {
+pub struct Arrival {
     /// For timers and integrals. A capture without times has none, and is neither thinned nor integrated.
     pub monotonic: Option<Instant>,
     /// For the event's label.
     pub wall: Timestamp,
 }
 
-impl Moment {
+impl Arrival {
     /// The present.
     pub fn now() -> Self {
         Self { monotonic: Some(Instant::now()), wall: Timestamp::now() }
@@ -63,38 +65,38 @@ impl Moment {
 }
 
 impl Feed {
-    /// Makes the roster's packs known to the pipeline, where they are down until they report.
-    pub fn new(pipeline: Arc<Pipeline>, part: Arc<Part>, roster: Roster, rules: FeedRules) -> Self {
-        let (frames, readings) = (part.counter(&FRAMES, None), part.counter(&READINGS, None));
-        let packs = roster.packs(pipeline.journal());
-        let mut feed = Self { pipeline, part, rules, roster, packs: BTreeMap::new(), frames, readings };
+    /// Makes the known_packs's packs known to the pipeline, where they are down until they report.
+    pub fn new(pipeline: Arc<Pipeline>, component: Arc<Component>, known_packs: KnownPacks, rules: FeedRules) -> Self {
+        let (frames, readings) = (component.counter(&FRAMES, None), component.counter(&READINGS, None));
+        let packs = known_packs.packs(pipeline.journal());
+        let mut feed = Self { pipeline, component, rules, known_packs, packs: BTreeMap::new(), frames, readings };
         packs.iter().for_each(|pack| feed.add_pack(pack));
-        feed.roster.save(feed.packs.keys(), feed.pipeline.journal());
+        feed.known_packs.save(feed.packs.keys(), feed.pipeline.journal());
         feed
     }
 
     /// Takes one outcome. Requests are the link's business, and are ignored.
-    pub fn take(&mut self, outcome: Outcome, moment: Moment) {
+    pub fn take(&mut self, outcome: Outcome, arrival: Arrival) {
         match outcome {
-            Outcome::Report(pack, body) => self.report(&pack, body, moment),
+            Outcome::Report(pack, body) => self.report(&pack, body, arrival),
             Outcome::Accepted => self.frames.add(1),
             Outcome::Rejected(rejection) => {
-                tracing::debug!("{}: dropped a frame: {}", self.part, rejection.detail);
-                self.part.counter(&REJECTED, Some(("reason", rejection.reason.as_str()))).add(1);
+                tracing::debug!("{}: dropped a frame: {}", self.component, rejection.detail);
+                self.component.counter(&REJECTED, Some(("reason", rejection.reason.as_str()))).add(1);
             }
-            Outcome::Lost(count) => self.part.counter(&LOST, None).add(count.into()),
-            Outcome::Panicked(_) => self.part.counter(&PANICS, None).add(1),
+            Outcome::Lost(count) => self.component.counter(&LOST, None).add(count.into()),
+            Outcome::Panicked(_) => self.component.counter(&PANICS, None).add(1),
             Outcome::Send(_) | Outcome::GaveUp(_) => {}
         }
     }
 
     /// Records that the link failed.
-    pub fn link_down(&mut self, reason: &str, moment: Moment) {
-        self.part.failed(reason);
+    pub fn link_down(&mut self, reason: &str, arrival: Arrival) {
+        self.component.failed(reason);
         self.interrupt();
         for track in self.packs.values_mut() {
-            if let Some(event) = track.change_link(LinkState::Down, Some(reason), moment.wall) {
-                self.pipeline.publish(event, moment.monotonic, self.rules.clock);
+            if let Some(event) = track.change_link(LinkState::Down, Some(reason), arrival.wall) {
+                self.pipeline.publish(event, arrival.monotonic, self.rules.clock);
             }
         }
     }
@@ -108,15 +110,17 @@ impl Feed {
     }
 
     /// Ends a replay or a simulation, whose packs' silence is then no fault.
-    pub fn end_of_input(&mut self, moment: Moment) {
+    pub fn end_of_input(&mut self, arrival: Arrival) {
         self.interrupt();
-        self.packs.values().for_each(|track| self.pipeline.end_of_input(&track.pack.id, moment.wall, self.rules.clock));
+        self.packs
+            .values()
+            .for_each(|track| self.pipeline.end_of_input(&track.pack.id, arrival.wall, self.rules.clock));
     }
 
     fn add_pack(&mut self, pack: &Arc<Pack>) {
         self.pipeline.add_pack(
             pack.clone(),
-            self.roster.source().name.clone(),
+            self.known_packs.source().name.clone(),
             self.rules.stale_after,
             self.rules.chemistry,
         );
@@ -124,32 +128,32 @@ impl Feed {
             pack.clone();
     }
 
-    fn report(&mut self, pack: &Arc<Pack>, body: Body, moment: Moment) {
+    fn report(&mut self, pack: &Arc<Pack>, body: Body, arrival: Arrival) {
         if !self.packs.get(&pack.id.name).is_some_and(|track| Arc::ptr_eq(&track.pack, pack)) {
             // A pack on a shared bus replaces the stand-in that has the source's id, and a lone pack those of a bus.
-            let source = self.roster.source();
+            let source = self.known_packs.source();
             let replaced = self.packs.extract_if(.., |name, _| (*name == source.name) != (pack.id == *source));
             replaced.for_each(|(_, track)| self.pipeline.remove_pack(&track.pack.id));
             self.add_pack(pack);
-            self.roster.save(self.packs.keys(), self.pipeline.journal());
+            self.known_packs.save(self.packs.keys(), self.pipeline.journal());
         }
         let Some(track) = self.packs.get_mut(&pack.id.name) else { return };
-        let publish = |event| self.pipeline.publish(event, moment.monotonic, self.rules.clock);
-        let Body::Reading(reading) = &body else { return publish(Event::new(moment.wall, pack.clone(), body)) };
+        let publish = |event| self.pipeline.publish(event, arrival.monotonic, self.rules.clock);
+        let Body::Reading(reading) = &body else { return publish(Event::new(arrival.wall, pack.clone(), body)) };
 
-        if let Some(event) = track.change_link(LinkState::Up, None, moment.wall) {
-            self.part.working();
+        if let Some(event) = track.change_link(LinkState::Up, None, arrival.wall) {
+            self.component.working();
             publish(event);
         }
-        if let Some(now) = moment.monotonic {
+        if let Some(now) = arrival.monotonic {
             track.integrator.add(reading, now, (self.rules.interval * 3).max(MIN_GAP).min(self.rules.stale_after));
-            if !track.thinner.passes(reading, now, self.rules.interval) {
+            if !track.downsampler.passes(reading, now, self.rules.interval) {
                 return;
             }
         }
         track.save_totals(&self.pipeline);
         self.readings.add(1);
-        publish(Event::new(track.stamper.stamp(moment.wall), pack.clone(), body));
+        publish(Event::new(track.stamper.stamp(arrival.wall), pack.clone(), body));
     }
 }
 
@@ -158,7 +162,7 @@ struct Track {
     pack: Arc<Pack>,
     link: Option<LinkState>,
     integrator: Integrator,
-    thinner: Thinner,
+    downsampler: Downsampler,
     stamper: Stamper,
 }
 
@@ -168,7 +172,7 @@ impl Track {
             pack,
             link: None,
             integrator: Integrator::default(),
-            thinner: Thinner::default(),
+            downsampler: Downsampler::default(),
             stamper: Stamper::default(),
         }
     }

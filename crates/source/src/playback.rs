@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use packwatch_capture::Chunk;
+use packwatch_link::capture::Chunk;
 use packwatch_model::Timestamp;
 
 use crate::{Decoder, Outcome};

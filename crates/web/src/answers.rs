@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use packwatch_live::{Live, PackState, Part, PartStatus, Role};
+use packwatch_live::{Component, ComponentStatus, Live, PackState, Role};
 use packwatch_model::extra::{MEMBERS, SILENT_MEMBERS};
 use packwatch_model::{Name, PackId, Reading, Severity};
 use serde::Deserialize;
@@ -26,7 +26,7 @@ pub(crate) struct FleetQuery {
 }
 
 pub(crate) fn fleet(live: &Live, query: &FleetQuery) -> Fleet {
-    let (packs, parts, now) = (live.packs(), live.parts(), Instant::now());
+    let (packs, components, now) = (live.packs(), live.components(), Instant::now());
     let search = query.search.to_lowercase();
     let mut counts = Counts::default();
     let mut matching = Vec::new();
@@ -44,14 +44,14 @@ pub(crate) fn fleet(live: &Live, query: &FleetQuery) -> Fleet {
     }
     matching.sort_by_key(|(status, _)| *status);
     let page = matching.iter().skip(query.offset).take(query.limit.unwrap_or(usize::MAX));
-    let packs = page.map(|(_, state)| summary(state, source_of(state, &parts), now)).collect();
+    let packs = page.map(|(_, state)| summary(state, source_of(state, &components), now)).collect();
     Fleet { counts, matching: matching.len(), packs }
 }
 
 pub(crate) fn pack(live: &Live, id: &PackId) -> Option<PackDetail> {
-    let (state, parts) = (live.pack(id).filter(|state| !state.pack.is_collector())?, live.parts());
-    let source = source_of(&state, &parts);
-    let source_metrics = source.into_iter().flat_map(Part::samples).map(|sample| SourceMetric {
+    let (state, components) = (live.pack(id).filter(|state| !state.pack.is_collector())?, live.components());
+    let source = source_of(&state, &components);
+    let source_metrics = source.into_iter().flat_map(Component::samples).map(|sample| SourceMetric {
         name: sample.metric.name.into(),
         label: sample.label.map(|(_, value)| value),
         value: sample.value,
@@ -75,9 +75,9 @@ pub(crate) fn collector(live: &Live) -> Collector {
     }
     alarms.sort_by_key(|entry| Reverse(entry.alarm.severity));
     let shown_by_packs: HashSet<&Name> = packs.iter().map(|state| &state.source).collect();
-    let mut parts = live.parts();
-    parts.retain(|part| part.role() != Role::Source || !shown_by_packs.contains(part.id()));
-    Collector { version: env!("CARGO_PKG_VERSION").into(), alarms, parts: parts.iter().map(health).collect() }
+    let mut components = live.components();
+    components.retain(|component| component.role() != Role::Source || !shown_by_packs.contains(component.id()));
+    Collector { version: env!("CARGO_PKG_VERSION").into(), alarms, parts: components.iter().map(health).collect() }
 }
 
 pub(crate) fn values(reading: &Reading) -> Values {
@@ -113,13 +113,15 @@ fn mentions(state: &PackState, search: &str) -> bool {
     })
 }
 
-/// `parts` is in the order of role and id.
-fn source_of<'a>(state: &PackState, parts: &'a [Arc<Part>]) -> Option<&'a Part> {
-    let index = parts.binary_search_by(|part| (part.role(), part.id()).cmp(&(Role::Source, &state.source))).ok()?;
-    Some(&parts[index])
+/// `components` is in the order of role and id.
+fn source_of<'a>(state: &PackState, components: &'a [Arc<Component>]) -> Option<&'a Component> {
+    let index = components
+        .binary_search_by(|component| (component.role(), component.id()).cmp(&(Role::Source, &state.source)))
+        .ok()?;
+    Some(&components[index])
 }
 
-fn summary(state: &PackState, source: Option<&Part>, now: Instant) -> PackSummary {
+fn summary(state: &PackState, source: Option<&Component>, now: Instant) -> PackSummary {
     PackSummary {
         pack: state.pack.clone(),
         source: state.source.clone(),
@@ -144,11 +146,11 @@ fn firing(state: &PackState) -> Vec<FiringAlarm> {
     alarms
 }
 
-fn health(part: &Arc<Part>) -> PartHealth {
-    let status = part.status();
+fn health(component: &Arc<Component>) -> PartHealth {
+    let status = component.status();
     PartHealth {
-        role: part.role().as_str().into(),
-        id: part.id().clone(),
+        role: component.role().as_str().into(),
+        id: component.id().clone(),
         failing: status.failing,
         backlog_events: status.backlog.map(|backlog| backlog.events),
         overdue_s: status.backlog.map(|backlog| seconds(backlog.overdue)),
@@ -156,7 +158,7 @@ fn health(part: &Arc<Part>) -> PartHealth {
     }
 }
 
-fn last_error(status: PartStatus) -> Option<LastError> {
+fn last_error(status: ComponentStatus) -> Option<LastError> {
     status.last_error.map(|(time, message)| LastError { time, message })
 }
 

@@ -9,7 +9,7 @@ use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use packwatch_config::{Secret, SecretError};
-use packwatch_live::{Live, Metric, Part, Role};
+use packwatch_live::{Component, Live, Metric, Role};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
@@ -54,8 +54,8 @@ impl Server {
 
     /// Serves until it is cancelled.
     pub async fn run(&self, live: Arc<Live>, render_metrics: RenderMetrics, cancel: CancellationToken) {
-        let part = live.part(Role::Core, "http");
-        let access = Access::new(self.secrets.clone(), part.counter(&REFUSED, Some(("reason", "unauthorized"))));
+        let component = live.component(Role::Core, "http");
+        let access = Access::new(self.secrets.clone(), component.counter(&REFUSED, Some(("reason", "unauthorized"))));
         let sources = Arc::new(Sources {
             live,
             recorder: Recorder::new(),
@@ -64,37 +64,41 @@ impl Server {
             api_renderer: Renderer::new(),
         });
         tokio::select! {
-            () = self.accept(routes::router(sources.clone(), access), part) => {}
+            () = self.accept(routes::router(sources.clone(), access), component) => {}
             () = sources.recorder.run(&sources.live) => {}
             () = cancel.cancelled() => {}
         }
     }
 
-    async fn accept(&self, router: Router, part: Arc<Part>) {
+    async fn accept(&self, router: Router, component: Arc<Component>) {
         let mut connections = VecDeque::<AbortOnDropHandle<()>>::new();
         loop {
             let stream = match self.listener.accept().await {
                 Ok((stream, _)) => stream,
                 Err(cause) if cause.kind() == io::ErrorKind::ConnectionAborted => continue,
                 Err(cause) => {
-                    part.failed(format_args!("cannot accept a client: {cause}; check the limit on open files"));
+                    component.failed(format_args!("cannot accept a client: {cause}; check the limit on open files"));
                     sleep(ACCEPT_PAUSE).await;
                     continue;
                 }
             };
-            part.working();
+            component.working();
             connections.retain(|connection| !connection.is_finished());
             // The oldest makes way, so that clients that only sit there cannot lock Prometheus out.
             if connections.len() == MAX_CONNECTIONS {
                 connections.pop_front();
-                count_refusal(&part, "too_many");
+                count_refusal(&component, "too_many");
             }
-            connections.push_back(AbortOnDropHandle::new(tokio::spawn(serve(stream, router.clone(), part.clone()))));
+            connections.push_back(AbortOnDropHandle::new(tokio::spawn(serve(
+                stream,
+                router.clone(),
+                component.clone(),
+            ))));
         }
     }
 }
 
-async fn serve(stream: TcpStream, router: Router, part: Arc<Part>) {
+async fn serve(stream: TcpStream, router: Router, component: Arc<Component>) {
     let connection = http1::Builder::new()
         .timer(TokioTimer::new())
         .header_read_timeout(REQUEST_TIMEOUT)
@@ -102,16 +106,16 @@ async fn serve(stream: TcpStream, router: Router, part: Arc<Part>) {
         .keep_alive(false)
         .serve_connection(TokioIo::new(stream), TowerToHyperService::new(router));
     match timeout(CONNECTION_TIMEOUT, connection).await {
-        Err(_) => count_refusal(&part, "too_slow"),
-        Ok(Err(error)) if error.is_timeout() => count_refusal(&part, "too_slow"),
-        Ok(Err(error)) if error.is_parse_too_large() => count_refusal(&part, "too_large"),
-        Ok(Err(error)) if error.is_parse() => count_refusal(&part, "malformed"),
+        Err(_) => count_refusal(&component, "too_slow"),
+        Ok(Err(error)) if error.is_timeout() => count_refusal(&component, "too_slow"),
+        Ok(Err(error)) if error.is_parse_too_large() => count_refusal(&component, "too_large"),
+        Ok(Err(error)) if error.is_parse() => count_refusal(&component, "malformed"),
         Ok(_) => {}
     }
 }
 
-fn count_refusal(part: &Part, reason: &str) {
-    part.counter(&REFUSED, Some(("reason", reason))).add(1);
+fn count_refusal(component: &Component, reason: &str) {
+    component.counter(&REFUSED, Some(("reason", reason))).add(1);
 }
 
 /// Why the server cannot start.

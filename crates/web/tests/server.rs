@@ -44,7 +44,7 @@ async fn a_silent_pack_has_its_age_and_error_but_no_current_values() {
     let rig = Rig::start(HttpConfig::default(), 0).await;
     let pack = rig.report(Pack::new("a", "nw"), Reading { voltage_v: Some(53.21), ..Reading::default() }, None);
     rig.live.add_pack(pack, "bus".into(), Duration::ZERO);
-    let source = rig.live.part(Role::Source, "bus");
+    let source = rig.live.component(Role::Source, "bus");
     source.failed("unplugged");
 
     let PackDetail { summary, last_reading, .. } = rig.json("/api/pack?pack=a").await;
@@ -58,14 +58,15 @@ async fn the_collector_shows_its_alarms_and_what_no_pack_shows() {
     let rig = Rig::start(HttpConfig::default(), 0).await;
     rig.report(Pack::new("a", "nw"), Reading::default(), Some(Severity::Critical));
     rig.report(Pack::new(Pack::COLLECTOR, Pack::COLLECTOR), Reading::default(), Some(Severity::Warning));
-    let parts = [(Role::Source, "bus"), (Role::Source, "hub"), (Role::Sink, "influxdb")];
-    let parts = parts.map(|(role, id)| rig.live.part(role, id));
-    parts[2].set_backlog(Backlog { events: 70, overdue: Duration::ZERO });
+    let components = [(Role::Source, "bus"), (Role::Source, "hub"), (Role::Sink, "influxdb")];
+    let components = components.map(|(role, id)| rig.live.component(role, id));
+    components[2].set_backlog(Backlog { events: 70, overdue: Duration::ZERO });
 
     let collector: Collector = rig.json("/api/collector").await;
     assert_eq!(collector.alarms.iter().map(|entry| entry.alarm.severity).collect::<Vec<_>>(), [Severity::Warning]);
-    let parts: Vec<_> = collector.parts.iter().map(|part| (part.id.as_str(), part.backlog_events)).collect();
-    assert_eq!(parts, [("hub", None), ("influxdb", Some(70)), ("http", None)]);
+    let components: Vec<_> =
+        collector.parts.iter().map(|component| (component.id.as_str(), component.backlog_events)).collect();
+    assert_eq!(components, [("hub", None), ("influxdb", Some(70)), ("http", None)]);
 }
 
 #[tokio::test]
@@ -190,7 +191,7 @@ impl Rig {
     }
 
     fn refused(&self, reason: &str) -> f64 {
-        let samples = self.live.part(Role::Core, "http").samples().into_iter();
+        let samples = self.live.component(Role::Core, "http").samples().into_iter();
         samples.filter(|sample| sample.label.as_ref().is_some_and(|(_, own)| own == reason)).map(|one| one.value).sum()
     }
 }

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use packwatch_archive::layout::finished_files;
 use packwatch_harness::{Finished, packwatch, run};
 use packwatch_sim::Model;
-use packwatch_sink_parquet::layout::finished_files;
 use parquet::file::reader::SerializedFileReader;
 use parquet::record::Field;
 

@@ -55,7 +55,7 @@ impl InfluxDb {
             "#
         );
         std::fs::write(folder.path().join("influxdb.conf"), configuration).unwrap();
-        packwatch_tls::install_provider();
+        packwatch_sinks::tls::install_provider();
         // This client only reads back what the collector, whose checks are the ones under test, has written.
         let client = reqwest::blocking::Client::builder().no_proxy().tls_danger_accept_invalid_certs(true);
         let client = client.timeout(PATIENCE).build().unwrap();

@@ -72,7 +72,7 @@ pub fn free_port() -> u16 {
 
 /// An HTTP client for servers on loopback.
 pub fn http() -> reqwest::blocking::Client {
-    packwatch_tls::install_provider();
+    packwatch_sinks::tls::install_provider();
     reqwest::blocking::Client::builder().no_proxy().tls_certs_only([]).timeout(PATIENCE).build().unwrap()
 }
 

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
+use packwatch_fleet::message::Message;
+use packwatch_fleet::subject::subject;
 use packwatch_harness::{Collector, wait_for};
 use packwatch_model::Timestamp;
-use packwatch_nats::message::Message;
-use packwatch_nats::subject::subject;
 use serde_json::{Value, json};
 use tempfile::NamedTempFile;
 

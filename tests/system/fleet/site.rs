@@ -52,11 +52,11 @@ fn a_site_makes_the_stream_and_keeps_its_data_while_that_is_full() {
     assert_eq!(nats.stream().config.subjects, ["packwatch.>"]);
 
     // A hub for the other half of the fleet sets the limit, and takes nothing out.
-    let other_half = 2 - packwatch_nats::subject::partition("cabin") % 2;
+    let other_half = 2 - packwatch_fleet::subject::partition("cabin") % 2;
     let _other = start_hub(&format!("{}share = \"{other_half}/2\"\nmax_size = \"1MiB\"", nats.keys("link")));
     packwatch_harness::wait_for("the limit", || (nats.stream().config.max_bytes > 0).then_some(()));
     let room = (1 << 20) - nats.stream().state.bytes as usize;
-    nats.publish(&packwatch_nats::subject::subject("packwatch", "cabin"), &vec![0; room - 20_000]);
+    nats.publish(&packwatch_fleet::subject::subject("packwatch", "cabin"), &vec![0; room - 20_000]);
     site.process.wait_for_line("maximum bytes exceeded");
     wait_for_backlog(&site, |events| events >= 10.0);
 

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use packwatch_live::{Backlog, Part, Role};
+use packwatch_live::{Backlog, Component, Role};
 use packwatch_model::{Chemistry, Pack, Severity, protection};
 use serde_json::json;
 
@@ -160,10 +160,10 @@ fn a_bank_says_that_a_member_is_silent_once_the_members_have_had_time_to_answer(
     assert_eq!(bench.read(3, json!({ "voltage_v": 53 })).changes(), ["bank_incomplete resolved warning"]);
 }
 
-fn observe_parts(bench: &mut Bench, seconds: u64, parts: &[Arc<Part>]) -> Vec<String> {
+fn observe_components(bench: &mut Bench, seconds: u64, components: &[Arc<Component>]) -> Vec<String> {
     for _ in 0..seconds {
         let (now, time) = bench.read(1, json!({})).clocks();
-        bench.engine.observe_parts(parts, now, time, &mut bench.events);
+        bench.engine.observe_components(components, now, time, &mut bench.events);
     }
     bench.changes()
 }
@@ -171,25 +171,25 @@ fn observe_parts(bench: &mut Bench, seconds: u64, parts: &[Arc<Part>]) -> Vec<St
 #[test]
 fn each_sink_that_falls_behind_is_announced_once() {
     let mut bench = Bench::new("");
-    let sinks = ["influxdb", "nats"].map(|id| Arc::new(Part::new(Role::Sink, id)));
+    let sinks = ["influxdb", "nats"].map(|id| Arc::new(Component::new(Role::Sink, id)));
     let overdue = |seconds| Backlog { events: 9, overdue: Duration::from_secs(seconds) };
     sinks[0].set_backlog(overdue(200));
-    assert_eq!(observe_parts(&mut bench, 5, &sinks), NONE);
+    assert_eq!(observe_components(&mut bench, 5, &sinks), NONE);
     for sink in &sinks {
         sink.set_backlog(overdue(400));
-        assert_eq!(observe_parts(&mut bench, 5, &sinks), ["sink_behind firing warning"]);
+        assert_eq!(observe_components(&mut bench, 5, &sinks), ["sink_behind firing warning"]);
     }
     assert!(bench.engine.active(&collector().id)[0].alarm.message.contains("; sink nats is 6m 40s behind"));
     sinks.iter().for_each(|sink| sink.set_backlog(Backlog::default()));
-    assert_eq!(observe_parts(&mut bench, 5, &sinks), ["sink_behind resolved warning"]);
+    assert_eq!(observe_components(&mut bench, 5, &sinks), ["sink_behind resolved warning"]);
 }
 
 #[test]
 fn trouble_that_a_part_meets_again_after_a_restart_does_not_notify_again() {
-    let (mut bench, parts) = (Bench::new(""), [Arc::new(Part::new(Role::Core, "journal"))]);
-    parts[0].raise("journal_full", Severity::Critical, "the disk is full; make room");
-    assert_eq!(observe_parts(&mut bench, 5, &parts), ["journal_full firing critical"]);
-    assert_eq!(observe_parts(bench.restart(""), 20, &[]), NONE);
-    assert_eq!(observe_parts(&mut bench, 5, &parts), NONE);
-    assert_eq!(observe_parts(&mut bench, 100, &[]), ["journal_full resolved critical"]);
+    let (mut bench, components) = (Bench::new(""), [Arc::new(Component::new(Role::Core, "journal"))]);
+    components[0].raise("journal_full", Severity::Critical, "the disk is full; make room");
+    assert_eq!(observe_components(&mut bench, 5, &components), ["journal_full firing critical"]);
+    assert_eq!(observe_components(bench.restart(""), 20, &[]), NONE);
+    assert_eq!(observe_components(&mut bench, 5, &components), NONE);
+    assert_eq!(observe_components(&mut bench, 100, &[]), ["journal_full resolved critical"]);
 }

@@ -1,7 +1,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use packwatch_live::{Part, Role};
+use packwatch_live::{Component, Role};
 use packwatch_model::{Body, Event, Pack, Reading, Timestamp};
 use parking_lot::Mutex;
 use tempfile::tempdir;
@@ -135,7 +135,7 @@ fn event_at(second: i64) -> Arc<Event> {
 }
 
 fn reader(journal: &Journal, sink: &str) -> Reader {
-    journal.reader(sink, Arc::new(Part::new(Role::Sink, sink)))
+    journal.reader(sink, Arc::new(Component::new(Role::Sink, sink)))
 }
 
 async fn seconds(reader: &mut Reader) -> Vec<i64> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use packwatch_live::Part;
+use packwatch_live::Component;
 
 use super::Writer;
 use crate::corrections::Corrections;
@@ -31,8 +31,8 @@ pub(crate) struct Rows {
 }
 
 impl Writer {
-    pub(crate) fn attach(&mut self, sink: &str, lane: Lane, part: &Arc<Part>) {
-        self.cursors.attach(sink, lane, part, &self.head);
+    pub(crate) fn attach(&mut self, sink: &str, lane: Lane, component: &Arc<Component>) {
+        self.cursors.attach(sink, lane, component, &self.head);
         self.save_soon();
     }
 
@@ -76,7 +76,7 @@ impl Writer {
         let mut expected = start.max(cursor.counted);
         for (first, end) in rows.iter().map(|row| (row.first, row.end())).chain([(end, end)]) {
             if first > expected {
-                cursor.missed(first - expected, self.trouble.part());
+                cursor.missed(first - expected, self.trouble.component());
             }
             expected = expected.max(end);
         }

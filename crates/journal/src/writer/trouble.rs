@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use packwatch_config::Size;
-use packwatch_live::trouble::{JOURNAL_DAMAGED, JOURNAL_FULL, JOURNAL_UNWRITABLE};
-use packwatch_live::{Metric, Part};
+use packwatch_live::retry::Backoff;
+use packwatch_live::{Component, Metric};
+use packwatch_model::alarm_names::{JOURNAL_DAMAGED, JOURNAL_FULL, JOURNAL_UNWRITABLE};
 use packwatch_model::{Event, Severity};
-use packwatch_retry::Backoff;
 
 use crate::JournalError;
 use crate::codec::EncodeError;
@@ -24,7 +24,7 @@ static SYNCED: Metric = Metric::counter("packwatch_journal_events_total", "Event
 const DAMAGE_ALARM_LASTS: Duration = Duration::from_secs(24 * 3600);
 
 pub(super) struct Trouble {
-    part: Arc<Part>,
+    component: Arc<Component>,
     /// Why the last commit failed, and when to try again.
     failure: Option<(JournalError, Instant)>,
     backoff: Backoff,
@@ -33,13 +33,13 @@ pub(super) struct Trouble {
 }
 
 impl Trouble {
-    pub(super) fn new(part: Arc<Part>) -> Self {
+    pub(super) fn new(component: Arc<Component>) -> Self {
         let backoff = Backoff::new(Duration::from_secs(1), Duration::from_secs(10));
-        Self { part, failure: None, backoff, has_dropped: false, salvaged_at: None }
+        Self { component, failure: None, backoff, has_dropped: false, salvaged_at: None }
     }
 
-    pub(super) fn part(&self) -> &Part {
-        &self.part
+    pub(super) fn component(&self) -> &Component {
+        &self.component
     }
 
     pub(super) fn is_failing(&self) -> bool {
@@ -62,26 +62,26 @@ impl Trouble {
     pub(super) fn committed(&mut self, events: u64, bytes: u64, max_size: Size, lost: u64) {
         self.failure = None;
         self.backoff.reset();
-        self.part.working();
-        self.part.clear(JOURNAL_UNWRITABLE);
-        self.part.counter(&SYNCS, None).add(1);
-        self.part.counter(&SYNCED, None).add(events);
-        self.part.gauge(&SIZE, None).set(bytes as f64);
-        self.part.gauge(&MAX_SIZE, None).set(max_size.0 as f64);
+        self.component.working();
+        self.component.clear(JOURNAL_UNWRITABLE);
+        self.component.counter(&SYNCS, None).add(1);
+        self.component.counter(&SYNCED, None).add(events);
+        self.component.gauge(&SIZE, None).set(bytes as f64);
+        self.component.gauge(&MAX_SIZE, None).set(max_size.0 as f64);
         if lost > 0 {
             let message = format!(
                 "The journal has reached {max_size} and drops its oldest undelivered events. Repair or remove the \
                  sink that is behind, or raise journal.max_size."
             );
-            self.part.raise(JOURNAL_FULL, Severity::Critical, message);
+            self.component.raise(JOURNAL_FULL, Severity::Critical, message);
         } else if bytes < max_size.0 / 4 * 3 {
-            self.part.clear(JOURNAL_FULL);
+            self.component.clear(JOURNAL_FULL);
         }
     }
 
     pub(super) fn failed(&mut self, error: JournalError) {
-        self.part.failed(&error);
-        self.part.raise(
+        self.component.failed(&error);
+        self.component.raise(
             JOURNAL_UNWRITABLE,
             Severity::Critical,
             format!("History waits in memory and is not saved: {error}."),
@@ -92,7 +92,7 @@ impl Trouble {
     pub(super) fn unreadable(&self, error: &JournalError, is_damaged: bool) {
         // Damage is told of once it has been dealt with.
         if !is_damaged {
-            self.part.failed(error);
+            self.component.failed(error);
         }
     }
 
@@ -103,18 +103,18 @@ impl Trouble {
             set_aside.display()
         );
         tracing::warn!("{message}");
-        self.part.raise(JOURNAL_DAMAGED, Severity::Warning, message);
+        self.component.raise(JOURNAL_DAMAGED, Severity::Warning, message);
         self.salvaged_at = Some(Instant::now());
     }
 
     pub(super) fn refused(&self, event: &Event, error: &EncodeError) {
-        self.part.failed(format_args!("cannot keep an event of {:?}: {error}", event.pack.id.to_string()));
-        self.part.lost("too_large", 1);
+        self.component.failed(format_args!("cannot keep an event of {:?}: {error}", event.pack.id.to_string()));
+        self.component.lost("too_large", 1);
     }
 
     pub(super) fn dropped(&mut self, reason: &'static str, count: u64) {
         if count > 0 {
-            self.part.lost(reason, count);
+            self.component.lost(reason, count);
             self.has_dropped = true;
         }
     }
@@ -128,21 +128,21 @@ impl Trouble {
 
     pub(super) fn tick(&mut self, now: Instant) {
         if self.salvaged_at.take_if(|at| now - *at >= DAMAGE_ALARM_LASTS).is_some() {
-            self.part.clear(JOURNAL_DAMAGED);
+            self.component.clear(JOURNAL_DAMAGED);
         }
     }
 
     pub(super) fn ended(&self, unsaved_events: u64) {
         if std::thread::panicking() {
-            self.part.raise(
+            self.component.raise(
                 JOURNAL_UNWRITABLE,
                 Severity::Critical,
                 "The journal stopped because of a bug. Restart packwatch.",
             );
-            // The alarm lasts only as long as somebody holds the part.
-            std::mem::forget(self.part.clone());
+            // The alarm lasts only as long as somebody holds the component.
+            std::mem::forget(self.component.clone());
         } else if let Some((error, _)) = self.failure.as_ref().filter(|_| unsaved_events > 0) {
-            tracing::error!("{}: {unsaved_events} events were never saved: {error}", self.part);
+            tracing::error!("{}: {unsaved_events} events were never saved: {error}", self.component);
         }
     }
 }

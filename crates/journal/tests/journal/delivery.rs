@@ -14,12 +14,12 @@ use crate::{Opened, lost, metric, numbers, until};
 async fn a_reader_resumes_at_its_commit_after_a_restart_and_sequence_numbers_never_repeat() {
     let folder = tempdir().unwrap();
     let first = Opened::at(folder.path());
-    let (mut reader, part) = first.reader("sink");
+    let (mut reader, component) = first.reader("sink");
     first.save(0..10).await;
     let batch = reader.next(4).await.unwrap();
     assert_eq!(numbers(&batch.events), [0, 1, 2, 3]);
     reader.commit_with(batch.end, b"note".to_vec()).await;
-    assert_eq!(part.status().backlog.unwrap().events, 6);
+    assert_eq!(component.status().backlog.unwrap().events, 6);
     let uncommitted = reader.next(100).await.unwrap().events;
     first.journal.close().await;
 
@@ -79,14 +79,14 @@ async fn past_the_cap_the_oldest_go_counted_and_alarmed_until_the_sink_is_remove
     let folder = tempdir().unwrap();
     let opened = Opened::with(folder.path(), JournalConfig { max_size: Size(128 << 10), ..JournalConfig::default() });
     opened.journal.keep_for(["down"], OtherSinks::Removed);
-    let (mut reader, part) = opened.reader("down");
+    let (mut reader, component) = opened.reader("down");
     for start in (0..10_000).step_by(200) {
         opened.save(start..start + 200).await;
     }
-    let journal = opened.live.part(Role::Core, "journal");
+    let journal = opened.live.component(Role::Core, "journal");
     assert!(metric(&journal, "packwatch_journal_size_bytes", None) <= 128 << 10);
     assert_eq!(opened.conditions(), ["journal_full"]);
-    let gone = lost(&part, "journal_full");
+    let gone = lost(&component, "journal_full");
     assert!((1..9000).contains(&gone), "{gone}");
     assert_eq!(numbers(&reader.next(10_000).await.unwrap().events), Vec::from_iter(gone..10_000));
 
@@ -139,13 +139,13 @@ async fn an_undelivered_alarm_keeps_no_readings() {
     let folder = tempdir().unwrap();
     let opened = Opened::at(folder.path());
     opened.journal.keep_for(["notify"], OtherSinks::Removed);
-    let part = opened.live.part(Role::Sink, "notify");
-    let mut reader = opened.journal.alarm_reader("notify", part.clone());
+    let component = opened.live.component(Role::Sink, "notify");
+    let mut reader = opened.journal.alarm_reader("notify", component.clone());
     opened.raise("first");
     opened.save(0..8191).await;
     opened.save([8191]).await;
-    assert!(metric(&opened.live.part(Role::Core, "journal"), "packwatch_journal_size_bytes", None) < 16 << 10);
-    assert_eq!(part.status().backlog.unwrap().events, 1);
+    assert!(metric(&opened.live.component(Role::Core, "journal"), "packwatch_journal_size_bytes", None) < 16 << 10);
+    assert_eq!(component.status().backlog.unwrap().events, 1);
     let events = reader.next(10).await.unwrap().events;
     assert!(
         matches!(&events[..], [entry] if matches!(&entry.event.body, Body::Alarm(alarm) if alarm.message == "first"))

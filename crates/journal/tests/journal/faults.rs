@@ -91,12 +91,12 @@ async fn damage_anywhere_costs_only_nearby_events_and_they_are_counted() {
             }
         });
         let opened = Opened::at(folder.path());
-        let part = opened.live.part(Role::Sink, "sink");
+        let component = opened.live.component(Role::Sink, "sink");
         opened.save([2000]).await;
         let numbers = opened.drain("sink").await;
         assert!(numbers.is_sorted_by(|earlier, later| earlier < later) && numbers.ends_with(&[2000]), "seed {seed}");
         assert!(numbers.len() > 1500, "seed {seed}: {}", numbers.len());
-        assert_eq!(numbers.len() as u64 + lost(&part, "missing_from_journal"), 1901, "seed {seed}");
+        assert_eq!(numbers.len() as u64 + lost(&component, "missing_from_journal"), 1901, "seed {seed}");
     }
 }
 
@@ -126,7 +126,7 @@ async fn while_nothing_can_be_written_alarms_get_out_and_totals_show_and_then_it
     let (mut careful, _) = opened.reader("careful");
     let (mut eager, _) = opened.reader("eager");
     eager.include_unsynced();
-    let mut alarms = opened.journal.alarm_reader("notify", opened.live.part(Role::Sink, "notify"));
+    let mut alarms = opened.journal.alarm_reader("notify", opened.live.component(Role::Sink, "notify"));
     opened.journal.synced().await.unwrap();
     // A file in place of the folder stops root as well.
     fs::remove_dir_all(folder.path().join("journal")).unwrap();
@@ -160,7 +160,7 @@ async fn a_long_failure_drops_the_oldest_from_memory_but_none_that_a_hub_will_ac
     opened.journal.append_all(vec![opened.event(1, received)], Vec::new());
     assert!(opened.journal.synced().await.is_err());
 
-    let journal = opened.live.part(Role::Core, "journal");
+    let journal = opened.live.component(Role::Core, "journal");
     for start in (1000..).step_by(1000).take_while(|_| lost(&journal, "disk_unwritable") == 0) {
         opened.append(start..start + 1000);
         assert!(opened.journal.synced().await.is_err());

@@ -17,7 +17,7 @@ async fn everything_in_a_journal_of_version_1_is_still_read() {
     let entries = opened.reader("parquet").0.next(100).await.unwrap().events;
     let expected: Vec<Event> = EVERY_KIND.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     assert_eq!(Vec::from_iter(entries.into_iter().map(|entry| entry.event)), expected);
-    let mut alarms = opened.journal.alarm_reader("notify", opened.live.part(Role::Sink, "notify"));
+    let mut alarms = opened.journal.alarm_reader("notify", opened.live.component(Role::Sink, "notify"));
     assert_eq!(alarms.next(100).await.unwrap().events.len(), 2);
     let totals = Totals { charged_ah: 1.5, discharged_ah: 2.5, charged_wh: 80.0, discharged_wh: 130.0 };
     assert_eq!(opened.journal.totals(&opened.pack.id), Some(totals));

@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 
 use packwatch_config::Period;
 use packwatch_journal::{Entry, Journal, JournalConfig, Reader, Urgency};
-use packwatch_live::{Live, Part, Role};
+use packwatch_live::{Component, Live, Role};
 use packwatch_model::{Alarm, AlarmState, Body, Event, Pack, Reading, Severity, Timestamp};
 
 const EVERY_KIND: &str = include_str!("../../../../tests/fixtures/events.jsonl");
@@ -67,13 +67,13 @@ impl Opened {
         Arc::new(Event::new(Timestamp::from_second(1_800_000_000 + second as i64).unwrap(), self.pack.clone(), body))
     }
 
-    fn reader(&self, sink: &str) -> (Reader, Arc<Part>) {
-        let part = self.live.part(Role::Sink, sink);
-        (self.journal.reader(sink, part.clone()), part)
+    fn reader(&self, sink: &str) -> (Reader, Arc<Component>) {
+        let component = self.live.component(Role::Sink, sink);
+        (self.journal.reader(sink, component.clone()), component)
     }
 
     fn conditions(&self) -> Vec<&'static str> {
-        self.live.part(Role::Core, "journal").status().conditions.iter().map(|condition| condition.rule).collect()
+        self.live.component(Role::Core, "journal").status().conditions.iter().map(|condition| condition.rule).collect()
     }
 
     /// Seals the journal and returns the numbers of all the readings that `sink` has not committed.
@@ -92,16 +92,16 @@ fn numbers(entries: &[Entry]) -> Vec<u64> {
     entries.iter().filter_map(|entry| entry.event.reading()?.uptime_s).collect()
 }
 
-fn metric(part: &Part, name: &str, reason: Option<&str>) -> u64 {
-    let samples = part.samples().into_iter().filter(|sample| sample.metric.name == name);
+fn metric(component: &Component, name: &str, reason: Option<&str>) -> u64 {
+    let samples = component.samples().into_iter().filter(|sample| sample.metric.name == name);
     samples
         .filter(|sample| sample.label.as_ref().map(|(_, value)| value.as_str()) == reason)
         .map(|s| s.value as u64)
         .sum()
 }
 
-fn lost(part: &Part, reason: &str) -> u64 {
-    metric(part, "packwatch_events_lost_total", Some(reason))
+fn lost(component: &Component, reason: &str) -> u64 {
+    metric(component, "packwatch_events_lost_total", Some(reason))
 }
 
 async fn until(what: &str, mut holds: impl FnMut() -> bool) {

@@ -68,7 +68,7 @@ impl Connection {
 
     /// Passes notifications on until the device is gone.
     async fn forward(&self, device: &Device, channel: &Channel, mut events: Events) {
-        let overflows = self.needs.part.as_ref().map(|part| part.counter(&OVERFLOWS, None));
+        let overflows = self.needs.component.as_ref().map(|component| component.counter(&OVERFLOWS, None));
         loop {
             match timeout(QUIET_CHECK, events.next()).await {
                 Ok(Some(BluetoothEvent::Characteristic { id, event: CharacteristicEvent::Value { value } }))

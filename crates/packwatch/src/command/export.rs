@@ -2,8 +2,8 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use packwatch_archive::{Format, export};
 use packwatch_config::Period;
-use packwatch_report::{Format, export};
 
 use super::report::{Selection, cannot_write};
 use crate::failure::Failure;

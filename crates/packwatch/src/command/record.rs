@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::anyhow;
-use packwatch_capture::Recorder;
 use packwatch_config::Period;
+use packwatch_link::capture::Recorder;
 use packwatch_link::{LinkNeeds, Links};
 use packwatch_model::{Body, Timestamp};
 use packwatch_source::{Connection, ConnectionError, Decoder, Outcome, Source, Step, probe};

@@ -3,8 +3,9 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
+use packwatch_analysis::Report;
+use packwatch_archive::{Archive, Error, Filter};
 use packwatch_model::Timestamp;
-use packwatch_report::{Archive, Error, Filter, Report};
 
 use crate::failure::Failure;
 use crate::table::printable;

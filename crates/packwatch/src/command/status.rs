@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::anyhow;
 use packwatch_config::{ConfigError, Endpoint, Secret};
-use packwatch_tls::{TlsConfig, describe_request_error};
+use packwatch_sinks::tls::{TlsConfig, describe_request_error};
 use packwatch_web::HttpConfig;
 use packwatch_web::api::{Collector, FiringAlarm, Fleet, PackSummary, PartHealth, Status};
 use reqwest::{StatusCode, Url};

@@ -1,7 +1,7 @@
 use std::io;
 use std::sync::Arc;
 
-use packwatch_capture::Payload;
+use packwatch_link::capture::Payload;
 use packwatch_sdk::CanId;
 use socketcan::{CanFrame, CanSocket, EmbeddedFrame, ExtendedId, Id, Socket, SocketOptions, StandardId};
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use packwatch_capture::Payload;
+use packwatch_link::capture::Payload;
 use packwatch_model::protection::*;
 use packwatch_sim::{Device, Fault, Model, PackSpec};
 

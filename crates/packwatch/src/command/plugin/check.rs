@@ -5,7 +5,7 @@ use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use anyhow::anyhow;
-use packwatch_capture::Payload;
+use packwatch_link::capture::Payload;
 use packwatch_sdk::Input;
 use packwatch_sdk::conformance::{Check, Kit, Sample, Shortfall};
 

@@ -13,7 +13,7 @@ use packwatch_journal::{Journal, JournalConfig, OtherSinks};
 use packwatch_live::{Live, Role};
 use packwatch_pipeline::{Clock, Pipeline};
 use packwatch_sim::{Battery, Device, PackSpec};
-use packwatch_sink_parquet::{ParquetConfig, ParquetError, ParquetSink};
+use packwatch_sinks::parquet::{ParquetConfig, ParquetError, ParquetSink};
 use serde_json::json;
 use tempfile::TempDir;
 use tokio::task::JoinHandle;
@@ -94,16 +94,16 @@ fn pipeline(data_dir: &Path) -> anyhow::Result<Arc<Pipeline>> {
 fn start_sink(pipeline: &Pipeline, folder: &Path) -> Result<JoinHandle<Result<(), ParquetError>>, ParquetError> {
     let config = ParquetConfig { dir: Some(ConfigPath(folder.into())), rotate_size: ROTATE_SIZE, ..Default::default() };
     let sink = ParquetSink::new(&config, folder, Vec::new())?;
-    let part = pipeline.live().part(Role::Sink, SINK);
-    let reader = pipeline.journal().reader(SINK, part.clone());
-    Ok(tokio::spawn(async move { sink.run(reader, part, CancellationToken::new()).await }))
+    let component = pipeline.live().component(Role::Sink, SINK);
+    let reader = pipeline.journal().reader(SINK, component.clone());
+    Ok(tokio::spawn(async move { sink.run(reader, component, CancellationToken::new()).await }))
 }
 
 /// The journal and the sink wait for a full disk to recover. A command must end instead.
 async fn storage_failure(live: &Live) -> anyhow::Error {
     loop {
-        let mut storage = live.parts().into_iter().filter(|part| part.role() != Role::Source);
-        if let Some((_, error)) = storage.find_map(|part| part.status().last_error) {
+        let mut storage = live.components().into_iter().filter(|component| component.role() != Role::Source);
+        if let Some((_, error)) = storage.find_map(|component| component.status().last_error) {
             return anyhow!(error);
         }
         tokio::time::sleep(Duration::from_millis(200)).await;

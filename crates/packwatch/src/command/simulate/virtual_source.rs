@@ -10,7 +10,7 @@ use packwatch_model::{Body, Timestamp};
 use packwatch_pipeline::{Clock, Pipeline};
 use packwatch_sdk::Protocol;
 use packwatch_sim::Device;
-use packwatch_source::{Decoder, Feed, FeedRules, Moment, Outcome, Roster, SourceConfig};
+use packwatch_source::{Arrival, Decoder, Feed, FeedRules, KnownPacks, Outcome, SourceConfig};
 
 /// The start of simulated time on both clocks.
 #[derive(Clone, Copy)]
@@ -20,8 +20,8 @@ pub(super) struct Epoch {
 }
 
 impl Epoch {
-    fn moment(self, elapsed: Duration) -> Moment {
-        Moment { monotonic: Some(self.instant + elapsed), wall: self.wall + elapsed }
+    fn arrival(self, elapsed: Duration) -> Arrival {
+        Arrival { monotonic: Some(self.instant + elapsed), wall: self.wall + elapsed }
     }
 }
 
@@ -59,10 +59,16 @@ impl VirtualSource {
             config.names.insert(spec.address.to_string(), name.into());
         }
         let (naming, stale_after) = (config.naming(name, None), config.stale_after());
-        let rules = FeedRules { interval, stale_after, chemistry: Some(spec.chemistry), clock: Clock::Foreign };
-        let part = pipeline.live().part(Role::Source, name);
+        let rules = FeedRules {
+            counts_totals: true,
+            interval,
+            stale_after,
+            chemistry: Some(spec.chemistry),
+            clock: Clock::Foreign,
+        };
+        let component = pipeline.live().component(Role::Source, name);
         Ok(Self {
-            feed: Feed::new(pipeline.clone(), part, Roster::new(&naming, model.protocol()), rules),
+            feed: Feed::new(pipeline.clone(), component, KnownPacks::new(&naming, model.protocol()), rules),
             decoder: Decoder::new(protocol, config.setup(), naming, false),
             device,
             outcomes: Vec::new(),
@@ -87,13 +93,13 @@ impl VirtualSource {
         }
         self.earliest = self.earliest.max(end);
         if self.last_reading.take_if(|last| end > *last + self.stale_after).is_some() {
-            self.feed.link_down("the battery does not answer", self.epoch.moment(end));
+            self.feed.link_down("the battery does not answer", self.epoch.arrival(end));
         }
         Ok(())
     }
 
     pub(super) fn finish(&mut self) {
-        self.feed.end_of_input(self.epoch.moment(self.earliest));
+        self.feed.end_of_input(self.epoch.arrival(self.earliest));
     }
 
     fn next_deadline(&self) -> Option<Duration> {
@@ -112,7 +118,7 @@ impl VirtualSource {
                     Outcome::Report(_, Body::Reading(_)) => self.last_reading = Some(now),
                     _ => {}
                 }
-                self.feed.take(outcome, self.epoch.moment(now));
+                self.feed.take(outcome, self.epoch.arrival(now));
             }
             let Some(payload) = self.device.poll(now) else { return };
             self.decoder.handle(&payload, driver_time, &mut self.outcomes);

@@ -1,0 +1,16 @@
+//! Estimates and findings on a history, and the report that shows them. It knows no collector.
+//!
+//! A [`Report`] gives each pack's readings in an archive to an [`Analyst`].
+
+mod analysis;
+mod page;
+mod report;
+mod words;
+
+pub use analysis::capacity::{Capacity, Measurement};
+pub use analysis::comparison::{CellComparison, Comparison};
+pub use analysis::estimate::{Bounds, Estimate, Outcome};
+pub use analysis::findings::{Finding, FindingKind};
+pub use analysis::resistance::{CellResistance, Resistance};
+pub use analysis::{Analyst, PackReport};
+pub use report::Report;

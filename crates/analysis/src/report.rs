@@ -1,0 +1,192 @@
+//! Runs the analysis over an archive.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+
+use jiff::tz::TimeZone;
+use packwatch_archive::{Archive, Error, Filter, Omissions, Order, Scan};
+use packwatch_model::{Body, Fields, Kind, PackId, Severity, Timestamp};
+use serde::{Serialize, Serializer};
+
+use crate::analysis::settings;
+use crate::words::{count, minute};
+use crate::{Analyst, Outcome, PackReport};
+
+/// What the analysis needs of every reading.
+const COLUMNS: &[&str] = &[
+    "voltage_v",
+    "current_a",
+    "soc_percent",
+    "remaining_ah",
+    "capacity_ah",
+    "cells_v",
+    "temperatures_c",
+    "protections",
+];
+/// Lead resistances would double the work, so they are read only for this long before each pack's last reading.
+const LEADS_MS: i64 = 60_000;
+const MAX_SETTING_CHANGES: usize = 1000;
+const MAX_SUMMARIZED_PACKS: usize = 20;
+
+/// What a folder of Parquet files says about the packs in it.
+#[derive(Debug, Serialize)]
+pub struct Report {
+    /// The zone in which days start, and in which the sentences give times.
+    #[serde(rename = "timezone", serialize_with = "serialize_zone")]
+    pub(crate) zone: TimeZone,
+    /// The time of the first reading.
+    pub from: Timestamp,
+    /// The time of the last.
+    pub to: Timestamp,
+    /// The one that needs attention most comes first.
+    pub packs: Vec<PackReport>,
+    /// What was left out.
+    #[serde(flatten)]
+    pub omissions: Omissions,
+}
+
+impl Report {
+    /// Reads the archive and analyses each pack.
+    pub fn new(archive: &mut Archive) -> Result<Self, Error> {
+        let filter = archive.filter.clone();
+        let mut analysts = BTreeMap::<PackId, Analyst>::new();
+        archive.scan(&Scan { progress: Some("Reading"), ..scan(Kind::Reading, &filter, COLUMNS) }, |event| {
+            let (Some(time), Some(reading)) = (event.time, event.reading()) else { return Ok(()) };
+            let analyst = match analysts.get_mut(&event.pack.id) {
+                Some(analyst) => analyst,
+                None => analysts
+                    .entry(event.pack.id.clone())
+                    .or_insert(Analyst::new(event.pack.clone(), filter.zone.clone())),
+            };
+            analyst.observe(time, reading);
+            Ok(())
+        })?;
+        archive.expect_packs(&analysts.keys().cloned().collect())?;
+        add_leads(archive, &mut analysts)?;
+        add_setting_changes(archive, &mut analysts)?;
+
+        let mut packs: Vec<_> = analysts.into_values().map(Analyst::finish).collect();
+        packs.sort_by_cached_key(|pack| {
+            Reverse(pack.findings.iter().map(|finding| (finding.severity, Reverse(finding.kind))).collect::<Vec<_>>())
+        });
+        Ok(Self {
+            zone: filter.zone,
+            from: packs.iter().map(|pack| pack.from).min().unwrap_or_default(),
+            to: packs.iter().map(|pack| pack.to).max().unwrap_or_default(),
+            packs,
+            omissions: archive.omissions().clone(),
+        })
+    }
+
+    /// A few lines for each pack, for a terminal.
+    pub fn write_summary(&self, mut out: impl Write) -> io::Result<()> {
+        let mut line = |text: String| writeln!(out, "{}", text.replace(char::is_control, " "));
+        line(self.scope())?;
+        for pack in self.packs.iter().take(MAX_SUMMARIZED_PACKS) {
+            line(String::new())?;
+            line(format!("{}: {}", pack.pack.id, pack.verdict()))?;
+            for finding in &pack.findings {
+                line(format!("  {} {}", finding.summary, finding.evidence))?;
+            }
+            match &pack.capacity {
+                Outcome::Known(capacity) => {
+                    let claim = pack.claimed_capacity_ah.map(|ah| format!("; the BMS claims {ah} Ah"));
+                    line(format!(
+                        "  Usable capacity: {}{}.",
+                        capacity.usable_ah.text(1.0, "Ah"),
+                        claim.unwrap_or_default()
+                    ))
+                }
+                Outcome::Unknown { reason } => line(format!("  Usable capacity: not known, as {reason}.")),
+            }?;
+            match &pack.resistance {
+                Outcome::Known(it) => line(format!("  Pack resistance: {}.", it.pack_ohm.text(1e3, "mΩ"))),
+                Outcome::Unknown { reason } => line(format!("  Resistance: not known, as {reason}.")),
+            }?;
+        }
+        if let Some(rest) = self.packs.get(MAX_SUMMARIZED_PACKS..).filter(|rest| !rest.is_empty()) {
+            let troubled = rest.iter().filter(|pack| !pack.findings.is_empty()).count();
+            line(String::new())?;
+            line(format!("And {}, {troubled} with findings.", count(rest.len() as u64, "more pack")))?;
+        }
+        Ok(())
+    }
+
+    /// A sentence on what it covers.
+    pub(crate) fn scope(&self) -> String {
+        let readings = count(self.packs.iter().map(|pack| pack.readings).sum(), "reading");
+        let (from, to, zone) = (minute(self.from, &self.zone), minute(self.to, &self.zone), zone_name(&self.zone));
+        format!("{readings} of {}, from {from} to {to} ({zone}).", count(self.packs.len() as u64, "pack"))
+    }
+}
+
+impl PackReport {
+    /// A pack whose cells could not be judged is not called healthy.
+    pub(crate) fn verdict(&self) -> &'static str {
+        match self.findings.first().map(|finding| finding.severity) {
+            Some(Severity::Critical) => "needs attention now",
+            Some(Severity::Warning) => "needs attention",
+            Some(Severity::Info) => "worth a look",
+            None if self.is_judged() => "nothing found",
+            None => "nothing found, with too little to judge the cells fully",
+        }
+    }
+
+    pub(crate) fn is_judged(&self) -> bool {
+        let has_both_ends = self.comparison.known().is_some_and(|it| it.charges > 0 && it.discharges > 0);
+        has_both_ends && self.resistance.known().is_some()
+    }
+}
+
+fn scan<'a>(kind: Kind, filter: &'a Filter, columns: &'a [&'a str]) -> Scan<'a> {
+    Scan { kind, filter, columns: Some(columns), order: Order::EachPack, progress: None }
+}
+
+fn add_leads(archive: &mut Archive, analysts: &mut BTreeMap<PackId, Analyst>) -> io::Result<()> {
+    // Packs that end in the same minute share a scan.
+    let mut ends = BTreeMap::<i64, Vec<PackId>>::new();
+    for (id, last) in analysts.iter().filter_map(|(id, analyst)| Some((id, analyst.last()?))) {
+        ends.entry(last.as_millisecond().div_euclid(LEADS_MS)).or_default().push(id.clone());
+    }
+    for (end, ids) in ends {
+        let span_ms = (end - 1) * LEADS_MS..archive.filter.span_ms.end.min((end + 1) * LEADS_MS);
+        let filter = Filter { packs: ids.iter().map(PackId::to_string).collect(), span_ms, ..Filter::default() };
+        archive.scan(&scan(Kind::Reading, &filter, &["extra.per_cell"]), |event| {
+            let analyst = analysts.get_mut(&event.pack.id).filter(|_| ids.binary_search(&event.pack.id).is_ok());
+            if let Some((analyst, reading)) = analyst.zip(event.reading()) {
+                analyst.observe_leads(reading);
+            }
+            Ok(())
+        })?;
+    }
+    Ok(())
+}
+
+fn add_setting_changes(archive: &mut Archive, analysts: &mut BTreeMap<PackId, Analyst>) -> io::Result<()> {
+    let (filter, span_ms) = (archive.filter.at_any_time(), archive.filter.span_ms.clone());
+    let mut known = BTreeMap::<PackId, Fields>::new();
+    archive.scan(&scan(Kind::Settings, &filter, &["values"]), |event| {
+        if let (Some(time), Body::Settings(now), Some(analyst)) =
+            (event.time, &event.body, analysts.get_mut(&event.pack.id))
+        {
+            let changes = settings::update(known.entry(event.pack.id.clone()).or_default(), time, &now.values);
+            let listed = &mut analyst.setting_changes;
+            listed.extend(changes.into_iter().filter(|_| span_ms.contains(&time.as_millisecond())));
+            listed.drain(..listed.len().saturating_sub(MAX_SETTING_CHANGES));
+        }
+        Ok(())
+    })
+}
+
+fn zone_name(zone: &TimeZone) -> String {
+    match (zone.iana_name(), zone.to_fixed_offset()) {
+        (Some(name), _) => name.into(),
+        (None, Ok(offset)) => format!("UTC{offset}"),
+        (None, Err(_)) => "local time".into(),
+    }
+}
+
+fn serialize_zone<S: Serializer>(zone: &TimeZone, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(&zone_name(zone))
+}

@@ -1,0 +1,80 @@
+//! Where the files are: `readings/date=2026-03-01/20260301T125959Z-<journal id>-<random>.parquet`.
+//!
+//! The date is that of the events, in UTC, and the time in the name is that of the newest. No name is used twice, and
+//! a finished file never changes. Work in progress is under `.packwatch`, and no name there ends in `.parquet`.
+
+use std::fs;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use jiff::civil::DateTime;
+use jiff::tz::Offset;
+use packwatch_model::{Kind, Timestamp};
+
+/// What the name of a date's folder starts with.
+pub const DATE_PREFIX: &str = "date=";
+const TIME_FORMAT: &str = "%Y%m%dT%H%M%SZ";
+
+/// The name of the folder that holds the events of one kind.
+pub fn folder(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Reading => "readings",
+        Kind::Info => "info",
+        Kind::Settings => "settings",
+        Kind::Link => "links",
+        Kind::Alarm => "alarms",
+    }
+}
+
+/// A file that packwatch wrote.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct FinishedFile {
+    /// The time of its newest event, cut to the second.
+    pub newest: Timestamp,
+    /// Its path below the root.
+    pub path: PathBuf,
+    /// Its size.
+    pub bytes: u64,
+}
+
+/// The files under `root` whose place and name packwatch gave them, oldest first.
+pub fn finished_files(root: &Path) -> io::Result<Vec<FinishedFile>> {
+    let mut files = Vec::new();
+    for kind in Kind::ALL {
+        for date in entries(&root.join(folder(kind)))? {
+            for file in entries(&date.path())? {
+                let path = Path::new(folder(kind)).join(date.file_name()).join(file.file_name());
+                // Somebody may be moving files away at this moment.
+                if let Some(newest) = newest_if_ours(kind, &path)
+                    && let Some(metadata) = file.metadata().ok().filter(fs::Metadata::is_file)
+                {
+                    files.push(FinishedFile { newest, path, bytes: metadata.len() });
+                }
+            }
+        }
+    }
+    files.sort();
+    Ok(files)
+}
+
+pub(crate) fn path(kind: Kind, newest: Timestamp, journal_id: u64, random: u32) -> PathBuf {
+    let (date, time) = (newest.strftime("%Y-%m-%d"), newest.strftime(TIME_FORMAT));
+    format!("{}/{DATE_PREFIX}{date}/{time}-{journal_id:016x}-{random:08x}.parquet", folder(kind)).into()
+}
+
+fn newest_if_ours(kind: Kind, found: &Path) -> Option<Timestamp> {
+    let (rest, random) = found.file_stem()?.to_str()?.rsplit_once('-')?;
+    let (time, journal_id) = rest.rsplit_once('-')?;
+    let newest = Offset::UTC.to_timestamp(DateTime::strptime(TIME_FORMAT, time).ok()?).ok()?;
+    let ours = path(kind, newest, u64::from_str_radix(journal_id, 16).ok()?, u32::from_str_radix(random, 16).ok()?);
+    (ours == found).then_some(newest)
+}
+
+/// What is in a folder; nothing if it is not there, is no folder or is somebody else's.
+pub fn entries(folder: &Path) -> io::Result<Vec<fs::DirEntry>> {
+    use io::ErrorKind::{NotADirectory, NotFound, PermissionDenied};
+    match fs::read_dir(folder) {
+        Err(error) if matches!(error.kind(), NotFound | NotADirectory | PermissionDenied) => Ok(Vec::new()),
+        entries => entries?.collect(),
+    }
+}

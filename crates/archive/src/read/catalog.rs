@@ -1,0 +1,146 @@
+//! Finds the files, and learns from their footers what each row group may hold.
+
+use std::collections::HashSet;
+use std::fs;
+use std::io;
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+
+use crate::layout;
+use crate::schema::{FORMAT_VERSION, FORMAT_VERSION_KEY};
+use jiff::civil::Date;
+use jiff::tz::Offset;
+use packwatch_model::{Kind, PackId};
+use parquet::file::metadata::RowGroupMetaData;
+use parquet::file::statistics::Statistics;
+
+use super::{Omissions, decode};
+use crate::{Error, Filter};
+
+const DAY_MS: i64 = 86_400_000;
+
+#[derive(Default)]
+pub(super) struct Catalog {
+    pub files: Vec<PathBuf>,
+    /// By the time of their oldest row.
+    pub groups: Vec<Group>,
+}
+
+/// A row group of readings or settings.
+pub(super) struct Group {
+    pub file: usize,
+    pub index: usize,
+    pub kind: Kind,
+    pub rows: u64,
+    pub span_ms: RangeInclusive<i64>,
+    sites: Texts,
+    packs: Texts,
+}
+
+impl Catalog {
+    pub(super) fn new(root: &Path, filter: &Filter, omissions: &mut Omissions) -> Result<Self, Error> {
+        let mut catalog = Self::default();
+        let (mut waiting, mut visited) = (vec![root.to_owned()], HashSet::new());
+        while let Some(path) = waiting.pop() {
+            let outcome = fs::metadata(&path).and_then(|metadata| {
+                if metadata.is_file() && (path == root || path.extension().is_some_and(|it| it == "parquet")) {
+                    catalog.add(&path).unwrap_or_else(|reason| omissions.skip(&path, reason));
+                } else if metadata.is_dir() && visited.insert(path.canonicalize()?) {
+                    waiting.extend(children(&path, filter)?);
+                } else if metadata.is_file() && path.parent().and_then(partition).is_some() {
+                    omissions.skip(&path, "its name does not end in .parquet".into());
+                }
+                Ok(())
+            });
+            match outcome {
+                Err(cause) if path == root => return Err(Error::Folder { path, cause }),
+                Err(cause) => omissions.skip(&path, cause.to_string()),
+                Ok(()) => {}
+            }
+        }
+        catalog.groups.sort_by_key(|group| *group.span_ms.start());
+        Ok(catalog)
+    }
+
+    fn add(&mut self, path: &Path) -> Result<(), String> {
+        let footer = decode::footer(path).map_err(|reason| format!("it is damaged, or not Parquet ({reason})"))?;
+        let mut pairs = footer.metadata().file_metadata().key_value_metadata().into_iter().flatten();
+        let version = pairs.find(|pair| pair.key == FORMAT_VERSION_KEY).and_then(|pair| pair.value.as_deref());
+        if let Some(version) = version.filter(|it| !it.parse().is_ok_and(|number: u32| number <= FORMAT_VERSION)) {
+            return Err(format!("it has format {version}, and this packwatch reads {FORMAT_VERSION}; use a newer one"));
+        }
+        let Some((kind, ticks_per_ms)) = decode::recognize(footer.schema())? else { return Ok(()) };
+        for (index, group) in footer.metadata().row_groups().iter().enumerate() {
+            let bounds = match statistics(group, "time") {
+                Some(Statistics::Int64(ticks)) => ticks.min_opt().zip(ticks.max_opt()),
+                _ => None,
+            };
+            let span_ms = bounds.map_or(i64::MIN..=i64::MAX, |(first, last)| {
+                first.div_euclid(ticks_per_ms)..=last.div_euclid(ticks_per_ms)
+            });
+            let (file, rows) = (self.files.len(), u64::from(u32::try_from(group.num_rows()).unwrap_or(0)));
+            let (sites, packs) = (Texts::of(group, "site"), Texts::of(group, "pack"));
+            self.groups.push(Group { file, index, kind, rows, span_ms, sites, packs });
+        }
+        self.files.push(path.into());
+        Ok(())
+    }
+}
+
+/// What is worth a look in `folder`, the first name last.
+fn children(folder: &Path, filter: &Filter) -> io::Result<Vec<PathBuf>> {
+    // A change of settings shows only against the ones before, however old those are.
+    let filter = if folder.ends_with(layout::folder(Kind::Settings)) { &filter.at_any_time() } else { filter };
+    let mut paths = fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
+    paths.retain(|path| {
+        let is_hidden = path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
+        !is_hidden && partition(path).is_none_or(|start_ms| filter.overlaps(start_ms, start_ms + DAY_MS - 1))
+    });
+    paths.sort_by(|left, right| right.cmp(left));
+    Ok(paths)
+}
+
+/// When the day of a folder such as `date=2026-03-01` starts.
+fn partition(folder: &Path) -> Option<i64> {
+    let date: Date = folder.file_name()?.to_str()?.strip_prefix(layout::DATE_PREFIX)?.parse().ok()?;
+    Some(Offset::UTC.to_timestamp(date.into()).ok()?.as_millisecond())
+}
+
+impl Group {
+    pub(super) fn may_match(&self, filter: &Filter) -> bool {
+        // Any slash may be the one after the site, or part of a name.
+        let may_hold = |wanted: &String| {
+            let mut names = wanted.match_indices('/').map(|(at, _)| &wanted[at + 1..]).chain([wanted.as_str()]);
+            names.any(|name| self.packs.may_hold(Some(name)))
+        };
+        filter.overlaps(*self.span_ms.start(), *self.span_ms.end())
+            && (filter.packs.is_empty() || filter.packs.iter().any(may_hold))
+    }
+
+    pub(super) fn may_hold(&self, id: &PackId) -> bool {
+        self.packs.may_hold(Some(&id.name)) && self.sites.may_hold(id.site.as_deref())
+    }
+}
+
+/// What statistics say about a column of text.
+struct Texts {
+    bounds: Option<RangeInclusive<Box<[u8]>>>,
+    may_be_null: bool,
+}
+
+impl Texts {
+    fn of(group: &RowGroupMetaData, column: &str) -> Self {
+        let known = statistics(group, column);
+        let bounds = known.and_then(|known| Some(known.min_bytes_opt()?.into()..=known.max_bytes_opt()?.into()));
+        Self { bounds, may_be_null: known.and_then(Statistics::null_count_opt) != Some(0) }
+    }
+
+    fn may_hold(&self, text: Option<&str>) -> bool {
+        let Some(text) = text.map(str::as_bytes) else { return self.may_be_null };
+        self.bounds.as_ref().is_none_or(|bounds| **bounds.start() <= *text && *text <= **bounds.end())
+    }
+}
+
+fn statistics<'a>(group: &'a RowGroupMetaData, column: &str) -> Option<&'a Statistics> {
+    group.columns().iter().find(|chunk| chunk.column_path().parts() == [column])?.statistics()
+}

@@ -1,0 +1,122 @@
+//! Puts the events of overlapping row groups in order, and drops those that two files hold.
+
+use std::collections::BTreeMap;
+use std::io;
+
+use packwatch_model::{Event, PackId, Timestamp};
+
+use super::catalog::Group;
+
+/// Past this many waiting events, the order across packs is given up.
+const MAX_WAITING_FOR_OTHER_PACKS: usize = 40_000;
+/// Past this many, each pack's own is too. It is more than a day of one pack at 1 Hz, and about 100 MiB.
+const MAX_WAITING: usize = 120_000;
+
+/// The order in which a scan gives events.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Order {
+    /// Each pack's events by time.
+    EachPack,
+    /// All events by time, unless the packs are too many for that.
+    AllPacks,
+}
+
+pub(super) struct Merge {
+    order: Order,
+    packs: BTreeMap<PackId, Queue>,
+    waiting: usize,
+    pub repeated: u64,
+    pub late: u64,
+}
+
+#[derive(Default)]
+struct Queue {
+    rows: Vec<Row>,
+    released_until: Option<Timestamp>,
+}
+
+struct Row {
+    event: Event,
+    file: usize,
+}
+
+impl Row {
+    fn time_ms(&self) -> i64 {
+        self.event.time.unwrap_or_default().as_millisecond()
+    }
+}
+
+type Visit<'a> = dyn FnMut(&Event) -> io::Result<()> + 'a;
+
+impl Merge {
+    pub(super) fn new(order: Order) -> Self {
+        Self { order, packs: BTreeMap::new(), waiting: 0, repeated: 0, late: 0 }
+    }
+
+    pub(super) fn add(&mut self, events: Vec<Event>, file: usize, visit: &mut Visit) -> io::Result<()> {
+        self.waiting += events.len();
+        let mut events = events.into_iter().peekable();
+        while let Some(pack) = events.peek().map(|event| event.pack.clone()) {
+            let run = std::iter::from_fn(|| events.next_if(|event| event.pack == pack));
+            self.packs.entry(pack.id.clone()).or_default().rows.extend(run.map(|event| Row { event, file }));
+        }
+        if self.waiting > MAX_WAITING { self.release_all(visit) } else { Ok(()) }
+    }
+
+    /// Lets go of what nothing in the `unread` groups can come before, now that `read` has been added.
+    pub(super) fn release(&mut self, read: &Group, unread: &[&Group], visit: &mut Visit) -> io::Result<()> {
+        let start_ms = |group: &&Group| *group.span_ms.start();
+        if self.order == Order::AllPacks && self.waiting <= MAX_WAITING_FOR_OTHER_PACKS {
+            let limit_ms = unread.first().map_or(i64::MAX, start_ms);
+            return self.release_before(|_, _| limit_ms, visit);
+        }
+        let order = self.order;
+        let limit_ms = |id: &PackId, rows: &[Row]| {
+            if order == Order::EachPack && !read.may_hold(id) {
+                return i64::MIN;
+            }
+            let newest_ms = rows.iter().map(Row::time_ms).max().unwrap_or(i64::MIN);
+            let mut overlapping = unread.iter().take_while(|group| start_ms(group) <= newest_ms);
+            overlapping.find(|group| group.may_hold(id)).map_or(i64::MAX, start_ms)
+        };
+        self.release_before(limit_ms, visit)
+    }
+
+    pub(super) fn release_all(&mut self, visit: &mut Visit) -> io::Result<()> {
+        self.release_before(|_, _| i64::MAX, visit)
+    }
+
+    fn release_before(&mut self, limit_ms: impl Fn(&PackId, &[Row]) -> i64, visit: &mut Visit) -> io::Result<()> {
+        let (mut ready, mut counts) = (Vec::new(), Vec::new());
+        for (id, Queue { rows, released_until }) in &mut self.packs {
+            let limit_ms = limit_ms(id, rows);
+            if limit_ms > i64::MIN && !rows.is_sorted_by_key(|row| row.event.time) {
+                rows.sort_by_cached_key(|row| row.event.time);
+            }
+            let due = &rows[..rows.partition_point(|row| row.time_ms() < limit_ms)];
+            self.late += due.partition_point(|row| row.event.time < *released_until) as u64;
+            *released_until = due.last().and_then(|row| row.event.time).max(*released_until);
+            for instant in due.chunk_by(|left, right| left.event.time == right.event.time) {
+                for (index, row) in instant.iter().enumerate() {
+                    // Within one file they are two events, as when a replay runs faster than the clock ticks.
+                    let is_copy = |earlier: &Row| earlier.file != row.file && earlier.event.body == row.event.body;
+                    match instant[0].file != row.file && instant[..index].iter().any(is_copy) {
+                        true => self.repeated += 1,
+                        false => ready.push(&row.event),
+                    }
+                }
+            }
+            counts.push(due.len());
+        }
+        if self.order == Order::AllPacks {
+            ready.sort_by_key(|event| event.time);
+        }
+        ready.into_iter().try_for_each(visit)?;
+        for (queue, count) in self.packs.values_mut().zip(counts).filter(|(_, count)| *count > 0) {
+            queue.rows.drain(..count);
+            queue.rows.shrink_to_fit();
+            self.waiting -= count;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,22 @@
+//! The names of the alarms that components of the collector raise. The manual's page on alarms says what each means.
+
+#![expect(missing_docs, reason = "each is its own name")]
+
+pub const DELIVERY_BLOCKED: &str = "delivery_blocked";
+pub const HUB_CUT_OFF: &str = "hub_cut_off";
+pub const JOURNAL_DAMAGED: &str = "journal_damaged";
+pub const JOURNAL_FULL: &str = "journal_full";
+pub const JOURNAL_UNWRITABLE: &str = "journal_unwritable";
+pub const PARQUET_UNWRITABLE: &str = "parquet_unwritable";
+pub const UPLOAD_BLOCKED: &str = "upload_blocked";
+
+/// Those that the configuration can override.
+pub const ALL: [&str; 7] = [
+    DELIVERY_BLOCKED,
+    HUB_CUT_OFF,
+    JOURNAL_DAMAGED,
+    JOURNAL_FULL,
+    JOURNAL_UNWRITABLE,
+    PARQUET_UNWRITABLE,
+    UPLOAD_BLOCKED,
+];
