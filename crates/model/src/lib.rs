@@ -18,6 +18,8 @@ mod pack;
 pub mod protection;
 mod reading;
 pub mod setting;
+mod table;
+mod unit;
 
 pub use alarm::{Alarm, AlarmState, Severity};
 pub use check::MAX_CELLS;
@@ -29,3 +31,5 @@ pub use name::Name;
 pub use pack::{Chemistry, Pack, PackId, check_labels, check_name};
 pub use protection::Protections;
 pub use reading::{Reading, Totals};
+pub use table::{Field, FieldMut, FieldRef, FieldType};
+pub use unit::Unit;

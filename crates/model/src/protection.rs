@@ -98,4 +98,5 @@ shared_protections! {
     DISCHARGE_MOSFET_FAULT = "discharge_mosfet_fault": "The discharge MOSFET has failed.";
     FRONTEND_FAULT = "frontend_fault": "The chip that measures the cells has failed.";
     SOFTWARE_LOCK = "software_lock": "A MOSFET was switched off by command.";
+    UNNAMED_FAULT = "unnamed_fault": "The BMS raises an alarm whose meaning is not known.";
 }

@@ -1,98 +1,75 @@
 use serde::{Deserialize, Serialize};
 
-use crate::{Fields, Protections, extra};
+use crate::table::reading_table;
+use crate::{FieldMut, Fields, Protections, extra};
 
-/// What a BMS measured at one moment.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Reading {
-    /// Pack voltage.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub voltage_v: Option<f64>,
-    /// Current, positive while charging.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub current_a: Option<f64>,
-    /// Power, positive while charging. The collector derives it from voltage and current.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub power_w: Option<f64>,
-    /// State of charge.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub soc_percent: Option<f64>,
-    /// State of health.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub soh_percent: Option<f64>,
-    /// Charge left.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub remaining_ah: Option<f64>,
-    /// Charge when full.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub capacity_ah: Option<f64>,
-    /// Charge cycled over the pack's life.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub cycled_ah: Option<f64>,
-    /// Cycles over the pack's life.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub cycles: Option<u32>,
-    /// The running time of the BMS.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub uptime_s: Option<u64>,
-    /// Cell voltages, cell 1 first; `None` for a gap.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub cells_v: Vec<Option<f64>>,
-    /// Temperatures by sensor: `mosfet`, `board`, `probe1`..., `max`, `min`.
-    #[serde(skip_serializing_if = "Fields::is_empty")]
-    pub temperatures_c: Fields<f64>,
-    /// Whether the charge MOSFET conducts.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub charge_enabled: Option<bool>,
-    /// Whether the discharge MOSFET conducts.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub discharge_enabled: Option<bool>,
-    /// Whether the balancer is at work.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub balancing: Option<bool>,
-    /// Balancing current, negative while a cell is drained.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub balance_current_a: Option<f64>,
-    /// The active protections. `None` means that the BMS did not say, and an empty list that it said none.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub protections: Option<Protections>,
-    /// The vendor's own code for the protections, so that an unnamed bit stays visible.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub protections_raw: Option<u64>,
-    /// Whatever else the BMS reports. See [`extra`] for the names that brands share.
-    #[serde(skip_serializing_if = "Fields::is_empty")]
-    pub extra: Fields,
-    /// The values are possible but odd, such as cells that do not add up to the pack voltage.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    pub suspect: bool,
+reading_table! {
+    /// What a BMS measured at one moment.
+    ///
+    /// This is the one table of a reading's fields. Parquet, CSV, InfluxDB, MQTT, metrics and rules derive from it.
+    pub struct Reading {
+        /// Pack voltage.
+        pub voltage_v: Option<f64> => Number in Volt,
+        /// Current, positive while charging.
+        pub current_a: Option<f64> => Number in Ampere,
+        /// Power, positive while charging. The collector derives it from voltage and current.
+        pub power_w: Option<f64> => Number in Watt,
+        /// State of charge.
+        pub soc_percent: Option<f64> => Number in Percent,
+        /// State of health.
+        pub soh_percent: Option<f64> => Number in Percent,
+        /// Charge left.
+        pub remaining_ah: Option<f64> => Number in AmpereHour,
+        /// Charge when full.
+        pub capacity_ah: Option<f64> => Number in AmpereHour,
+        /// Charge cycled over the pack's life.
+        pub cycled_ah: Option<f64> => Number in AmpereHour,
+        /// Cycles over the pack's life.
+        pub cycles: Option<u32> => Count,
+        /// The running time of the BMS.
+        pub uptime_s: Option<u64> => LongCount in Second,
+        /// Cell voltages, cell 1 first; `None` for a gap.
+        pub cells_v: Vec<Option<f64>> => Cells in Volt,
+        /// Temperatures by sensor: `mosfet`, `board`, `probe1`..., `max`, `min`.
+        pub temperatures_c: Fields<f64> => Sensors in Celsius,
+        /// Whether the charge MOSFET conducts.
+        pub charge_enabled: Option<bool> => Switch,
+        /// Whether the discharge MOSFET conducts.
+        pub discharge_enabled: Option<bool> => Switch,
+        /// Whether the balancer is at work.
+        pub balancing: Option<bool> => Switch,
+        /// Balancing current, negative while a cell is drained.
+        pub balance_current_a: Option<f64> => Number in Ampere,
+        /// The active protections. `None` means that the BMS did not say, and an empty list that it said none.
+        pub protections: Option<Protections> => Protections,
+        /// The vendor's own code for the protections, so that an unnamed bit stays visible.
+        pub protections_raw: Option<u64> => Code,
+        /// Whatever else the BMS reports. See [`extra`] for the names that brands share.
+        pub extra: Fields => Extra,
+        /// An impossible value was left out, or the values are odd, such as cells that do not add up to the pack.
+        pub suspect: bool => Flag,
+    }
 }
 
 impl Reading {
-    /// The plain measurements that are known, by their JSON names.
-    pub fn numbers(&self) -> impl Iterator<Item = (&'static str, f64)> + use<> {
-        known([
-            ("voltage_v", self.voltage_v),
-            ("current_a", self.current_a),
-            ("power_w", self.power_w),
-            ("soc_percent", self.soc_percent),
-            ("soh_percent", self.soh_percent),
-            ("remaining_ah", self.remaining_ah),
-            ("capacity_ah", self.capacity_ah),
-            ("cycled_ah", self.cycled_ah),
-            ("cycles", self.cycles.map(f64::from)),
-            ("uptime_s", self.uptime_s.map(|seconds| seconds as f64)),
-            ("balance_current_a", self.balance_current_a),
-        ])
-    }
-
-    /// The switch states that are known, by their JSON names.
-    pub fn switches(&self) -> impl Iterator<Item = (&'static str, bool)> + use<> {
-        known([
-            ("charge_enabled", self.charge_enabled),
-            ("discharge_enabled", self.discharge_enabled),
-            ("balancing", self.balancing),
-        ])
+    /// A reading in which every field holds a value of its own, for testing that a store or a sink forgets none.
+    pub fn with_every_field() -> Self {
+        let mut reading = Self::default();
+        for ((_, place), number) in reading.fields_mut().zip(1_u32..) {
+            let measured = f64::from(number) + 0.5;
+            match place {
+                FieldMut::Number(place) => *place = Some(measured),
+                FieldMut::Count(place) => *place = Some(number),
+                FieldMut::LongCount(place) | FieldMut::Code(place) => *place = Some(number.into()),
+                FieldMut::Switch(place) => *place = Some(number % 2 == 0),
+                FieldMut::Flag(place) => *place = true,
+                FieldMut::Cells(place) => *place = vec![Some(measured), None, Some(measured + 0.25)],
+                FieldMut::Sensors(place) => place.set("probe1", measured),
+                FieldMut::Protections(place) => *place = Some([crate::protection::LOW_SOC].into_iter().collect()),
+                FieldMut::Extra(place) => place.set(extra::EMERGENCY_TIME_S, measured),
+            }
+        }
+        reading
     }
 
     /// Each cell that has a voltage, with its number from 1.
@@ -119,10 +96,6 @@ impl Reading {
     fn extreme_cell_v(&self, beats: impl Fn(&f64, &f64) -> bool) -> Option<f64> {
         self.cells_v.iter().flatten().copied().reduce(|best, next| if beats(&next, &best) { next } else { best })
     }
-}
-
-fn known<T, const N: usize>(values: [(&'static str, Option<T>); N]) -> impl Iterator<Item = (&'static str, T)> {
-    values.into_iter().filter_map(|(name, value)| Some((name, value?)))
 }
 
 /// Charge and energy that the collector has counted into and out of a pack. None of them ever decreases.
