@@ -37,6 +37,16 @@ pub trait Driver: Send + 'static {
         Vec::new()
     }
 
+    /// Called before anything else when the user has not named this protocol, so that the link may lead to a stranger:
+    /// an inverter, a meter or another make of BMS. Returns the requests that are a read to every such device.
+    ///
+    /// Until the driver has reported on a pack, the collector sends no others. On a shared bus the driver must go on
+    /// sending only these to each address, until the pack there has proved to be of its kind. `known_addresses` have
+    /// proved that on an earlier connection.
+    fn begin_probe(&mut self, known_addresses: &[u8]) -> SafeRequests {
+        SafeRequests::Undeclared
+    }
+
     /// Overwrites the passwords in received bytes before `packwatch record` saves them.
     ///
     /// Returns how many leading bytes are now safe to save. The rest come again in the next call, with more behind
@@ -47,6 +57,22 @@ pub trait Driver: Send + 'static {
         Self: Sized,
     {
         bytes.len()
+    }
+}
+
+/// What a probe may send to a device that is not known yet. See [`Driver::begin_probe`].
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum SafeRequests {
+    /// The driver does not say. A request is sent only if no protocol that packwatch knows takes it for a write.
+    Undeclared,
+    /// These and no others. With none, the probe only listens.
+    Only(Vec<Vec<u8>>),
+}
+
+impl SafeRequests {
+    /// These requests and no others.
+    pub fn only<R: Into<Vec<u8>>>(requests: impl IntoIterator<Item = R>) -> Self {
+        Self::Only(requests.into_iter().map(Into::into).collect())
     }
 }
 

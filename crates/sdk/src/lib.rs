@@ -20,9 +20,10 @@ mod protocol;
 mod setup;
 pub mod testing;
 pub mod wire;
+pub mod writes;
 
 pub use descriptor::{BleProfile, CanId, Descriptor, Input};
-pub use driver::{CanFrame, Driver};
+pub use driver::{CanFrame, Driver, SafeRequests};
 pub use framer::{Framer, Scan};
 pub use output::{Action, Output, RejectReason, Rejection, Report};
 pub use packwatch_model::{Fields, Info, Name, Protections, Reading, Settings, Value, extra, protection, setting};
