@@ -1,4 +1,4 @@
-//! Where the files are: `readings/date=2026-03-01/20260301T125959Z-<journal id>-<random>.parquet`.
+//! Where the files are: `readings/date=2026-03-01/20260301T125959Z-<origin id>-<random>.parquet`.
 //!
 //! The date is that of the events, in UTC, and the time in the name is that of the newest. No name is used twice, and
 //! a finished file never changes. Work in progress is under `.packwatch`, and no name there ends in `.parquet`.
@@ -9,11 +9,30 @@ use std::path::{Path, PathBuf};
 
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
-use packwatch_model::{Kind, Timestamp};
+use packwatch_model::{Event, Kind, Timestamp};
 
 /// What the name of a date's folder starts with.
 pub const DATE_PREFIX: &str = "date=";
+pub(crate) const DAY_MS: i64 = 86_400_000;
 const TIME_FORMAT: &str = "%Y%m%dT%H%M%SZ";
+
+/// A date in UTC. The events of a file all fall on one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Day(i64);
+
+impl Day {
+    /// The day of a time in Unix milliseconds.
+    #[inline]
+    pub fn at(time_ms: i64) -> Self {
+        Self(time_ms.div_euclid(DAY_MS))
+    }
+
+    /// The day of an event. One without a time is filed under the first of 1970.
+    #[inline]
+    pub fn of(event: &Event) -> Self {
+        Self::at(event.time.unwrap_or_default().as_millisecond())
+    }
+}
 
 /// The name of the folder that holds the events of one kind.
 pub fn folder(kind: Kind) -> &'static str {
@@ -57,16 +76,16 @@ pub fn finished_files(root: &Path) -> io::Result<Vec<FinishedFile>> {
     Ok(files)
 }
 
-pub(crate) fn path(kind: Kind, newest: Timestamp, journal_id: u64, random: u32) -> PathBuf {
+pub(crate) fn path(kind: Kind, newest: Timestamp, origin_id: u64, random: u32) -> PathBuf {
     let (date, time) = (newest.strftime("%Y-%m-%d"), newest.strftime(TIME_FORMAT));
-    format!("{}/{DATE_PREFIX}{date}/{time}-{journal_id:016x}-{random:08x}.parquet", folder(kind)).into()
+    format!("{}/{DATE_PREFIX}{date}/{time}-{origin_id:016x}-{random:08x}.parquet", folder(kind)).into()
 }
 
 fn newest_if_ours(kind: Kind, found: &Path) -> Option<Timestamp> {
     let (rest, random) = found.file_stem()?.to_str()?.rsplit_once('-')?;
-    let (time, journal_id) = rest.rsplit_once('-')?;
+    let (time, origin_id) = rest.rsplit_once('-')?;
     let newest = Offset::UTC.to_timestamp(DateTime::strptime(TIME_FORMAT, time).ok()?).ok()?;
-    let ours = path(kind, newest, u64::from_str_radix(journal_id, 16).ok()?, u32::from_str_radix(random, 16).ok()?);
+    let ours = path(kind, newest, u64::from_str_radix(origin_id, 16).ok()?, u32::from_str_radix(random, 16).ok()?);
     (ours == found).then_some(newest)
 }
 

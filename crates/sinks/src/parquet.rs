@@ -7,6 +7,7 @@ mod config;
 mod error;
 mod folder;
 mod retention;
+mod rotation;
 mod sink;
 
 pub use config::ParquetConfig;

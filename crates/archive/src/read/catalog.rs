@@ -6,7 +6,7 @@ use std::io;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
-use crate::layout;
+use crate::layout::{self, DAY_MS};
 use crate::schema::{FORMAT_VERSION, FORMAT_VERSION_KEY};
 use jiff::civil::Date;
 use jiff::tz::Offset;
@@ -16,8 +16,6 @@ use parquet::file::statistics::Statistics;
 
 use super::{Omissions, decode};
 use crate::{Error, Filter};
-
-const DAY_MS: i64 = 86_400_000;
 
 #[derive(Default)]
 pub(super) struct Catalog {

@@ -61,10 +61,10 @@ impl OpenFile {
     }
 
     /// Writes the footer and syncs.
-    pub(crate) fn finish(mut self, journal_id: u64) -> io::Result<Staged> {
+    pub(crate) fn finish(mut self, origin_id: u64) -> io::Result<Staged> {
         self.writer.finish().map_err(into_io)?;
         self.writer.inner().sync_all()?;
-        let path = layout::path(self.kind, self.newest, journal_id, self.random);
+        let path = layout::path(self.kind, self.newest, origin_id, self.random);
         Ok(Staged { name: temporary_name(self.random), path })
     }
 }

@@ -13,8 +13,8 @@ use tokio_util::sync::CancellationToken;
 
 use crate::parquet::folder::Folder;
 use crate::parquet::retention::Retention;
+use crate::parquet::rotation::Rotation;
 use crate::parquet::{ParquetConfig, ParquetError};
-use packwatch_archive::write::Rotation;
 
 static FILES: Metric = Metric::counter("packwatch_parquet_files_total", "Parquet files that have been written.");
 static EVENTS: Metric = Metric::counter("packwatch_parquet_events_total", "Events that have been written to Parquet.");
