@@ -46,7 +46,7 @@ impl NatsSink {
         cancel: CancellationToken,
     ) -> Result<(), Infallible> {
         reader.include_unsynced();
-        reader.set_patience(self.config.flush_interval.0);
+        reader.set_batching_delay(self.config.flush_interval.0);
         cancel.run_until_cancelled(Uplink::new(self, reader, &live, &component).run()).await;
         Ok(())
     }

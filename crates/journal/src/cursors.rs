@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use packwatch_live::{Backlog, Component};
 
 use crate::record::{Lane, PerLane};
-use crate::state::{CURSOR, Head, MEMO, State};
+use crate::state::{CURSOR, Head, SINK_STATE, State};
 
 /// A sink that has been overdue for this long no longer makes fast producers wait.
 const STALLED_AFTER: Duration = Duration::from_secs(60);
@@ -38,7 +38,7 @@ pub(crate) struct Cursor {
     /// Events that are missing before this position have been counted.
     pub(crate) counted: u64,
     /// How long the sink lets events wait on purpose.
-    pub(crate) patience: Duration,
+    pub(crate) batching_delay: Duration,
     component: Weak<Component>,
     waiting_since: Option<Instant>,
 }
@@ -62,20 +62,23 @@ impl Cursors {
     pub(crate) fn keep_for(&mut self, sinks: Vec<String>, others: OtherSinks, head: &Head, state: &mut State) -> u64 {
         let mut lost = 0;
         self.by_sink.retain(|sink, cursor| {
-            match (head.end[cursor.lane].saturating_sub(cursor.position), others) {
-                _ if sinks.contains(sink) => return true,
-                (0, _) => {}
-                (waiting, OtherSinks::Waiting) => {
+            if sinks.contains(sink) {
+                return true;
+            }
+            let waiting = head.end[cursor.lane].saturating_sub(cursor.position);
+            match others {
+                _ if waiting == 0 => {}
+                OtherSinks::Waiting => {
                     tracing::warn!("{waiting} events stay in the journal for the sink {sink:?}, which this run lacks");
                     return true;
                 }
-                (waiting, OtherSinks::Removed) => {
+                OtherSinks::Removed => {
                     tracing::warn!("the sink {sink:?} is no longer configured, and will not get its {waiting} events");
                     lost += waiting;
                 }
             }
             state.set(&format!("{CURSOR}{sink}"), None);
-            state.set(&format!("{MEMO}{sink}"), None);
+            state.set(&format!("{SINK_STATE}{sink}"), None);
             false
         });
         self.configured = Some(sinks);
@@ -89,7 +92,8 @@ impl Cursors {
         if cursor.lane != lane {
             *cursor = new();
         }
-        (cursor.component, cursor.handed_out_earlier) = (Arc::downgrade(component), cursor.handed_out);
+        cursor.component = Arc::downgrade(component);
+        cursor.handed_out_earlier = cursor.handed_out;
     }
 
     pub(crate) fn get(&mut self, sink: &str) -> Option<&mut Cursor> {
@@ -114,7 +118,8 @@ impl Cursors {
     pub(crate) fn evict(&mut self, lane: Lane, end: u64, journal: &Component) -> u64 {
         let mut most = 0;
         for cursor in self.by_sink.values_mut().filter(|cursor| cursor.lane == lane && cursor.position < end) {
-            let lost = end - std::mem::replace(&mut cursor.position, end);
+            let lost = end - cursor.position;
+            cursor.position = end;
             cursor.component.upgrade().as_deref().unwrap_or(journal).lost("journal_full", lost);
             most = most.max(lost);
         }
@@ -152,7 +157,7 @@ impl Cursor {
             handed_out: 0,
             handed_out_earlier: 0,
             counted: 0,
-            patience: Duration::ZERO,
+            batching_delay: Duration::ZERO,
             component: Weak::new(),
             waiting_since: None,
         }
@@ -160,7 +165,8 @@ impl Cursor {
 
     pub(crate) fn advance(&mut self, position: u64) {
         if position > self.position {
-            (self.position, self.waiting_since) = (position, None);
+            self.position = position;
+            self.waiting_since = None;
         }
     }
 
@@ -170,6 +176,6 @@ impl Cursor {
     }
 
     fn overdue(&self, now: Instant) -> Duration {
-        self.waiting_since.map_or(Duration::ZERO, |since| (now - since).saturating_sub(self.patience))
+        self.waiting_since.map_or(Duration::ZERO, |since| (now - since).saturating_sub(self.batching_delay))
     }
 }

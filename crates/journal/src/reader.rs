@@ -110,8 +110,8 @@ impl Reader {
     }
 
     /// Says that the sink lets events wait this long on purpose, so that they do not count as overdue.
-    pub fn set_patience(&self, patience: Duration) {
-        self.tell(move |writer, sink| writer.set_patience(sink, patience));
+    pub fn set_batching_delay(&self, batching_delay: Duration) {
+        self.tell(move |writer, sink| writer.set_batching_delay(sink, batching_delay));
     }
 
     /// Waits for the next events. `None` once the journal is sealed and all have been read. It is cancel-safe.
@@ -125,9 +125,13 @@ impl Reader {
             for row in &rows.rows {
                 let skipped = rows.start.saturating_sub(row.first);
                 match self.unpack(&rows, row).and_then(|unpacked| unpacked.events()) {
-                    Ok(events) => self.ready.extend(events.into_iter().zip(skipped..).map(|(event, index)| {
-                        (Entry { sequence: row.sequence + index, event }, Position(row.first + index + 1))
-                    })),
+                    Ok(events) => {
+                        self.ready.reserve(events.len());
+                        for (event, index) in events.into_iter().zip(skipped..) {
+                            let entry = Entry { sequence: row.sequence + index, event };
+                            self.ready.push_back((entry, Position(row.first + index + 1)));
+                        }
+                    }
                     Err(error) => self.undecodable(row, error),
                 }
             }
@@ -140,7 +144,8 @@ impl Reader {
 
     /// The next events that are there now, up to about `max_bytes` of memory. Do not mix it with [`Reader::next`].
     pub async fn next_runs(&mut self, max_bytes: usize) -> Option<Runs> {
-        let (mut runs, mut bytes) = (Vec::new(), 0);
+        let mut runs = Vec::new();
+        let mut bytes = 0;
         while bytes < max_bytes && self.fetched < self.end(&self.progress.borrow().clone()) {
             let Some(rows) = self.fetch(MAX_EVENTS).await else { break };
             for row in &rows.rows {
@@ -173,8 +178,8 @@ impl Reader {
     }
 
     /// Like [`Reader::commit`], and saves a small value of the sink's own in the same transaction.
-    pub async fn commit_with(&mut self, end: Position, memo: Vec<u8>) {
-        self.ask(move |writer, sink| writer.advance(sink, end.0, Some(memo))).await;
+    pub async fn commit_with(&mut self, end: Position, sink_state: Vec<u8>) {
+        self.ask(move |writer, sink| writer.advance(sink, end.0, Some(sink_state))).await;
     }
 
     /// Like [`Reader::commit`], and syncs at once.
@@ -184,23 +189,23 @@ impl Reader {
     }
 
     /// The value that was last given to [`Reader::commit_with`]; empty if there is none.
-    pub async fn memo(&self) -> Vec<u8> {
-        self.ask(|writer, sink| writer.memo(sink)).await.unwrap_or_default()
+    pub async fn sink_state(&self) -> Vec<u8> {
+        self.ask(|writer, sink| writer.sink_state(sink)).await.unwrap_or_default()
     }
 
     /// Goes back to the cursor, and says that nothing read since can have reached the destination. So if the clock
     /// steps before they are read again, those events get the corrected time.
-    pub fn give_back(&mut self) {
+    pub fn rewind(&mut self) {
         self.ready.clear();
         self.fetched = 0;
-        self.tell(|writer, sink| writer.give_back(sink));
+        self.tell(|writer, sink| writer.rewind(sink));
     }
 
     /// Goes back to the cursor, after moving that up to `bookmark` if it is one of this journal. Returns a bookmark for
     /// where it is then, which should replace the old one; `None` if the journal is closed.
     pub async fn resume(&mut self, bookmark: Option<Bookmark>) -> Option<Bookmark> {
         let journal = self.journal_id();
-        self.give_back();
+        self.rewind();
         let resume = move |writer: &mut Writer, sink: &str| {
             let (run, first_of_run) = writer.run_start();
             let delivered = match bookmark.filter(|bookmark| bookmark.journal == journal) {
@@ -259,7 +264,8 @@ impl Reader {
         &self,
         work: F,
     ) -> impl Future<Output = Option<T>> + use<T, F> {
-        let (journal, sink) = (self.journal.clone(), self.sink.clone());
+        let journal = self.journal.clone();
+        let sink = self.sink.clone();
         async move { journal.shared().ask(move |writer| work(writer, &sink)).await }
     }
 }

@@ -13,7 +13,7 @@ pub(crate) const CORRECTIONS: &str = "corrections";
 /// Followed by the id of a sink.
 pub(crate) const CURSOR: &str = "cursor/";
 /// Followed by the id of a sink.
-pub(crate) const MEMO: &str = "memo/";
+pub(crate) const SINK_STATE: &str = "memo/";
 /// Followed by the key that a caller of `set_state` chose.
 pub(crate) const VALUE: &str = "value/";
 /// Followed by the id of a pack as JSON. The value is four little-endian `f64`.

@@ -63,10 +63,10 @@ impl InfluxSink {
 
     async fn drain(&self, mut reader: Reader, component: &Component) {
         reader.include_unsynced();
-        reader.set_patience(self.config.flush_interval.0);
+        reader.set_batching_delay(self.config.flush_interval.0);
         let quarantine = Quarantine::new(&self.data_dir, component.id(), "lp");
         let mut delivery = Delivery::new(&self.client, component, quarantine, self.config.skip_refused);
-        let mut committed_stamper = Stamper::restore(&reader.memo().await);
+        let mut committed_stamper = Stamper::restore(&reader.sink_state().await);
         let mut due = Instant::now();
         while let Some(first) = reader.next(EVENTS_PER_READ).await {
             let mut batch = Batch::new(&self.config.measurement, committed_stamper.clone());
@@ -88,7 +88,7 @@ impl InfluxSink {
                     Err(Setback::AllRefused(_)) => {}
                     // Events that are read anew get their true time, should the clock be set during the outage.
                     Err(Setback::NotBegun) => {
-                        reader.give_back();
+                        reader.rewind();
                         break;
                     }
                 }

@@ -38,11 +38,11 @@ async fn what_a_sink_may_have_delivered_is_resent_with_the_same_time() {
     let (mut timed_out, mut refused) = (reader(&journal, "timed-out"), reader(&journal, "refused"));
     machine.collect(&journal, 1).await;
     assert_eq!((seconds(&mut timed_out).await, seconds(&mut refused).await), (vec![1000], vec![1000]));
-    refused.give_back();
+    refused.rewind();
     // A later reader of the sink cannot know what became of the first one's attempt.
     let mut second = reader(&journal, "timed-out");
     assert_eq!(seconds(&mut second).await, [1000]);
-    second.give_back();
+    second.rewind();
     machine.collect(&journal, 1).await;
     machine.step(500, true);
     journal.close().await;

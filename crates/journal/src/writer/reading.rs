@@ -8,7 +8,7 @@ use packwatch_live::Component;
 use super::Writer;
 use crate::corrections::Corrections;
 use crate::record::{Lane, Row};
-use crate::state::MEMO;
+use crate::state::SINK_STATE;
 
 /// Keeps one read from holding up a sync.
 const MAX_READ_BYTES: usize = 256 << 10;
@@ -88,31 +88,31 @@ impl Writer {
     }
 
     /// Returns the sink's cursor.
-    pub(crate) fn advance(&mut self, sink: &str, position: u64, memo: Option<Vec<u8>>) -> u64 {
+    pub(crate) fn advance(&mut self, sink: &str, position: u64, sink_state: Option<Vec<u8>>) -> u64 {
         let Some(cursor) = self.cursors.get(sink) else { return position };
         cursor.advance(position.min(self.head.end[cursor.lane]));
         let position = cursor.position;
-        if memo.is_some() {
-            self.state.set(&format!("{MEMO}{sink}"), memo);
+        if sink_state.is_some() {
+            self.state.set(&format!("{SINK_STATE}{sink}"), sink_state);
         }
         self.save_soon();
         self.publish(false);
         position
     }
 
-    pub(crate) fn memo(&self, sink: &str) -> Vec<u8> {
-        self.state.get(&format!("{MEMO}{sink}")).unwrap_or_default().to_vec()
+    pub(crate) fn sink_state(&self, sink: &str) -> Vec<u8> {
+        self.state.get(&format!("{SINK_STATE}{sink}")).unwrap_or_default().to_vec()
     }
 
-    pub(crate) fn give_back(&mut self, sink: &str) {
+    pub(crate) fn rewind(&mut self, sink: &str) {
         if let Some(cursor) = self.cursors.get(sink) {
             cursor.handed_out = cursor.handed_out_earlier.max(cursor.position);
         }
     }
 
-    pub(crate) fn set_patience(&mut self, sink: &str, patience: Duration) {
+    pub(crate) fn set_batching_delay(&mut self, sink: &str, batching_delay: Duration) {
         if let Some(cursor) = self.cursors.get(sink) {
-            cursor.patience = patience;
+            cursor.batching_delay = batching_delay;
         }
     }
 

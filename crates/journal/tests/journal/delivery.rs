@@ -27,7 +27,7 @@ async fn a_reader_resumes_at_its_commit_after_a_restart_and_sequence_numbers_nev
     assert_eq!(second.journal.id(), first.journal.id());
     second.save(10..12).await;
     let (mut reader, _) = second.reader("sink");
-    assert_eq!(reader.memo().await, b"note");
+    assert_eq!(reader.sink_state().await, b"note");
     let events = reader.next(100).await.unwrap().events;
     assert_eq!(numbers(&events), Vec::from_iter(4..12));
     assert_eq!(events[..6], uncommitted);
@@ -66,7 +66,7 @@ async fn runs_begin_at_a_cursor_inside_a_batch() {
     opened.save(0..5).await;
     let batch = reader.next(2).await.unwrap();
     reader.commit(batch.end).await;
-    reader.give_back();
+    reader.rewind();
     let runs = reader.next_runs(1 << 20).await.unwrap();
     let mut uptimes = Vec::new();
     RunDecoder::default().decode(&runs.runs[0], |event| uptimes.extend(event.reading().unwrap().uptime_s)).unwrap();
@@ -181,11 +181,11 @@ async fn totals_show_only_once_saved_and_are_kept_with_the_states() {
 }
 
 #[tokio::test]
-async fn a_backlog_is_overdue_only_after_the_patience_of_its_sink() {
+async fn a_backlog_is_overdue_only_after_the_batching_delay_of_its_sink() {
     let folder = tempdir().unwrap();
     let opened = Opened::at(folder.path());
     let ((patient, patient_part), (_eager, eager_part)) = (opened.reader("patient"), opened.reader("eager"));
-    patient.set_patience(Duration::from_secs(3600));
+    patient.set_batching_delay(Duration::from_secs(3600));
     opened.save(0..3).await;
     until("it is overdue", || eager_part.status().backlog.unwrap().overdue > Duration::ZERO).await;
     let backlog = patient_part.status().backlog.unwrap();

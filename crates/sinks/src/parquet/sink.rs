@@ -77,7 +77,7 @@ impl ParquetSink {
 
     /// The first rotation is at once, so that a machine which never stays up for `rotate_every` still gets its files.
     async fn rotate_until_sealed(&self, reader: &mut Reader, component: &Arc<Component>) {
-        reader.set_patience(self.rotate_every);
+        reader.set_batching_delay(self.rotate_every);
         let mut backoff = Backoff::new(Duration::from_secs(1), Duration::from_secs(30));
         let mut estimates = Estimates { packs: 0, bytes_per_event: USUAL_BYTES_PER_EVENT };
         loop {
