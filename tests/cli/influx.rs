@@ -5,7 +5,7 @@ use std::sync::mpsc;
 
 use axum::body::Bytes;
 use axum::http::{HeaderMap, StatusCode};
-use packwatch_harness::{Collector, PATIENCE, Signal};
+use packwatch_harness::{Collector, Signal, WAIT_TIMEOUT};
 use packwatch_sim::{Device, Model, Simulator};
 
 #[test]
@@ -31,7 +31,7 @@ fn the_token_comes_from_its_file_and_what_waits_is_sent_at_exit() {
         battery.source_table("garage")
     );
     let mut collector = Collector::start_in(folder, &configuration);
-    assert_eq!(requests.recv_timeout(PATIENCE).unwrap().0, "Token s3cret");
+    assert_eq!(requests.recv_timeout(WAIT_TIMEOUT).unwrap().0, "Token s3cret");
 
     battery.set_values(|values| values.soc_percent = 61.0);
     collector.wait_for_metric("bms_state_of_charge_ratio", |ratio| ratio == 0.61);

@@ -17,10 +17,9 @@ use packwatch_web::{HttpConfig, Server};
 use sd_notify::NotifyState;
 use tokio::time::{MissedTickBehavior, timeout};
 
-use crate::configuration::{Basics, Configuration};
+use crate::configuration::{Configuration, GlobalConfig, Sink};
 use crate::failure::Failure;
 use crate::service::{Request, Signals, notify};
-use crate::sinks::Sink;
 use crate::sources::Input;
 use crate::task::{OnFailure, Task};
 
@@ -28,35 +27,48 @@ const TICK: Duration = Duration::from_secs(1);
 /// Sources start this far apart, all within one tick, so that a large fleet does not poll in one burst each second.
 const STAGGER: Duration = Duration::from_millis(1);
 /// At exit, how long a sink may go without delivering anything. What it has not delivered stays in the journal.
-const SINK_PATIENCE: Duration = Duration::from_secs(5);
+const SINK_STALL_TIMEOUT: Duration = Duration::from_secs(5);
 /// How long sinks, and then uploads, get after a signal. Together that is within systemd's 90 s.
-const SINK_LIMIT_AFTER_SIGNAL: Duration = Duration::from_secs(20);
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(20);
 
 pub(crate) struct Collector {
     pub(crate) address: std::net::SocketAddr,
     pipeline: Arc<Pipeline>,
     links: Links,
     signals: Signals,
-    /// What a reload cannot change.
-    fixed: (Basics, HttpConfig, JournalConfig),
-    sources: BTreeMap<String, (Arc<Input>, Task)>,
-    sinks: BTreeMap<String, (Arc<Sink>, Task)>,
+    fixed: FixedConfig,
+    sources: BTreeMap<String, Running<Input>>,
+    sinks: BTreeMap<String, Running<Sink>>,
     services: Vec<Task>,
+}
+
+/// What a reload cannot change.
+struct FixedConfig {
+    global: GlobalConfig,
+    http: HttpConfig,
+    journal: JournalConfig,
+}
+
+/// A source or a sink, and the task that runs it.
+struct Running<T> {
+    configured: Arc<T>,
+    task: Task,
 }
 
 impl Collector {
     pub(crate) async fn start(configuration: Configuration) -> Result<Self, Failure> {
-        let Configuration { basics, http, journal: journal_config, alarms, .. } = &configuration;
-        let (live, signals) = (Arc::new(Live::default()), Signals::listen()?);
-        let journal = Journal::open(&basics.data_dir(), journal_config, live.clone())?;
+        let Configuration { global, http, journal: journal_config, alarms, .. } = &configuration;
+        let live = Arc::new(Live::default());
+        let signals = Signals::listen()?;
+        let journal = Journal::open(&global.data_dir(), journal_config, live.clone())?;
         let server = Server::bind(http).await?;
-        let pipeline = Arc::new(Pipeline::new(live, journal, alarms, basics.site.clone()).map_err(Failure::usage)?);
+        let pipeline = Arc::new(Pipeline::new(live, journal, alarms, global.site.clone()).map_err(Failure::usage)?);
         let mut collector = Self {
             address: server.local_addr(),
             pipeline: pipeline.clone(),
             links: Links::default(),
             signals,
-            fixed: (basics.clone(), http.clone(), journal_config.clone()),
+            fixed: FixedConfig { global: global.clone(), http: http.clone(), journal: journal_config.clone() },
             sources: BTreeMap::new(),
             sinks: BTreeMap::new(),
             services: Vec::new(),
@@ -76,8 +88,9 @@ impl Collector {
     ) -> Result<(), Failure> {
         let mut time_is_up = std::pin::pin!(tokio::time::sleep(duration.unwrap_or(Duration::MAX)));
         let replayed = loop {
-            let only_replays = !self.sources.is_empty() && self.sources.values().all(|(input, _)| input.is_replay());
-            let replays_end = async { join_all(self.sources.values().map(|(_, task)| task.ended())).await };
+            let only_replays =
+                !self.sources.is_empty() && self.sources.values().all(|source| source.configured.is_replay());
+            let replays_end = async { join_all(self.sources.values().map(|source| source.task.ended())).await };
             let request = tokio::select! {
                 request = self.signals.next() => request,
                 () = &mut time_is_up => Request::Stop,
@@ -88,8 +101,8 @@ impl Collector {
                 Request::Reload => self.reload(&reload).await,
             }
         };
-        let failed_replay = self.sources.values().find(|(_, task)| replayed && task.component.status().failing);
-        let failed_replay = failed_replay.map(|(_, task)| task.component.to_string());
+        let failed_replay = self.sources.values().find(|source| replayed && source.task.is_failing());
+        let failed_replay = failed_replay.map(|source| source.task.component.to_string());
         let undelivered = self.stop(replayed).await;
         match (failed_replay, undelivered.first()) {
             (Some(source), _) => Err(anyhow!("{source} could not be replayed to its end").into()),
@@ -104,16 +117,15 @@ impl Collector {
         if let Ok(now) = NotifyState::monotonic_usec_now() {
             notify(&[NotifyState::Reloading, now]);
         }
-        let (basics, http, journal) = &self.fixed;
         match reload() {
             Err(error) => tracing::error!("not reloaded, and running as before: {error}"),
-            Ok(new) if new.basics != *basics => {
+            Ok(new) if new.global != self.fixed.global => {
                 tracing::error!(
                     "not reloaded, and running as before: `data_dir`, `plugin_dir` and `site` need a restart"
                 );
             }
             Ok(new) => {
-                if (&new.http, &new.journal) != (http, journal) {
+                if new.http != self.fixed.http || new.journal != self.fixed.journal {
                     tracing::warn!("the changes to `[http]` or `[journal]` take effect at the next restart");
                 }
                 self.apply(new).await;
@@ -136,94 +148,101 @@ impl Collector {
 
     async fn apply_sinks(&mut self, new: BTreeMap<String, Arc<Sink>>, others: OtherSinks) {
         // A sink that fails is renewed too, since the remedy may have been a new token in the same file.
-        let outdated = self.sinks.extract_if(.., |id, (sink, task)| {
-            task.component.status().failing || !new.get(id).is_some_and(|new| new.same_as(sink))
+        let outdated = self.sinks.extract_if(.., |id, sink| {
+            let is_unchanged = new.get(id).is_some_and(|new| new.same_as(&sink.configured));
+            sink.task.is_failing() || !is_unchanged
         });
-        Task::stop_all(outdated.map(|(_, (_, task))| task)).await;
-        self.pipeline
-            .journal()
-            .keep_for(new.iter().filter(|(_, sink)| sink.reads_journal()).map(|(id, _)| id.as_str()), others);
+        Task::stop_all(outdated.map(|(_, sink)| sink.task)).await;
+        let durable_ids = new.iter().filter(|(_, sink)| sink.reads_journal()).map(|(id, _)| id);
+        self.pipeline.journal().keep_for(durable_ids, others);
         for (id, sink) in new {
-            let component = self.pipeline.live().component(Role::Sink, &id);
-            self.sinks.entry(id).or_insert_with(|| {
-                let context = (sink.clone(), self.pipeline.clone());
-                let task = Task::spawn(
-                    component,
-                    OnFailure::Restart,
-                    context,
-                    |(sink, pipeline), component, stop| async move { sink.run(&pipeline, component, stop).await },
-                );
-                (sink, task)
-            });
+            if !self.sinks.contains_key(&id) {
+                let task = self.start_sink(&id, sink.clone());
+                self.sinks.insert(id, Running { configured: sink, task });
+            }
         }
+    }
+
+    fn start_sink(&self, id: &str, sink: Arc<Sink>) -> Task {
+        let component = self.pipeline.live().component(Role::Sink, id);
+        let pipeline = self.pipeline.clone();
+        Task::spawn(component, OnFailure::Restart, move |component, stop| async move {
+            sink.run(&pipeline, component, stop).await
+        })
     }
 
     async fn apply_sources(&mut self, new: BTreeMap<String, Arc<Input>>) {
         // Like a sink, a hub that fails is renewed for the sake of its credentials.
-        let outdated = self.sources.extract_if(.., |id, (input, task)| {
-            (input.battery().is_none() && task.component.status().failing)
-                || !new.get(id).is_some_and(|new| new.same_as(input))
+        let outdated = self.sources.extract_if(.., |id, source| {
+            let is_unchanged = new.get(id).is_some_and(|new| new.same_as(&source.configured));
+            (source.configured.is_hub() && source.task.is_failing()) || !is_unchanged
         });
-        let (ids, tasks): (Vec<_>, Vec<_>) = outdated.map(|(id, (_, task))| (id, task)).unzip();
+        let (stopped_ids, tasks): (Vec<_>, Vec<_>) = outdated.map(|(id, source)| (id, source.task)).unzip();
         Task::stop_all(tasks).await;
-        for state in
-            self.pipeline.live().packs().iter().filter(|state| ids.iter().any(|id| state.source == id.as_str()))
-        {
+        self.remove_orphaned_packs(&stopped_ids, &new);
+        if new.is_empty() {
+            tracing::warn!("no source is configured; `packwatch scan` finds batteries and prints their tables");
+        }
+        let stagger = STAGGER.min(TICK.div_f64(new.len().max(1) as f64));
+        for ((id, input), position) in new.into_iter().zip(0..) {
+            if !self.sources.contains_key(&id) {
+                let task = self.start_source(&id, input.clone(), stagger * position);
+                self.sources.insert(id, Running { configured: input, task });
+            }
+        }
+    }
+
+    /// Removes the packs of stopped sources, but for those that the `new` source of the same id reads too.
+    fn remove_orphaned_packs(&self, stopped_ids: &[String], new: &BTreeMap<String, Arc<Input>>) {
+        for state in self.pipeline.live().packs() {
+            if !stopped_ids.iter().any(|id| state.source == id.as_str()) {
+                continue;
+            }
             let source = new.get(state.source.as_str()).and_then(|input| input.battery());
             let expected = source.map(|source| source.known_packs().packs(self.pipeline.journal())).unwrap_or_default();
             if !expected.iter().any(|pack| pack.id == state.pack.id) {
                 self.pipeline.remove_pack(&state.pack.id);
             }
         }
-        if new.is_empty() {
-            tracing::warn!("no source is configured; `packwatch scan` finds batteries and prints their tables");
-        }
-        let stagger = STAGGER.min(TICK.div_f64(new.len().max(1) as f64));
-        for ((id, input), position) in new.into_iter().zip(0..) {
-            let component = self.pipeline.live().component(Role::Source, &id);
-            self.sources.entry(id).or_insert_with(|| {
-                let on_failure = if input.is_replay() { OnFailure::End } else { OnFailure::Restart };
-                let context = (input.clone(), self.links.clone(), self.pipeline.clone(), stagger * position);
-                let task = Task::spawn(
-                    component,
-                    on_failure,
-                    context,
-                    |(input, links, pipeline, delay), component, stop| async move {
-                        tokio::time::sleep(delay).await;
-                        input.run(&links, &pipeline, component, stop).await
-                    },
-                );
-                (input, task)
-            });
-        }
+    }
+
+    fn start_source(&self, id: &str, input: Arc<Input>, delay: Duration) -> Task {
+        let component = self.pipeline.live().component(Role::Source, id);
+        let on_failure = if input.is_replay() { OnFailure::End } else { OnFailure::Restart };
+        let links = self.links.clone();
+        let pipeline = self.pipeline.clone();
+        Task::spawn(component, on_failure, move |component, stop| async move {
+            tokio::time::sleep(delay).await;
+            input.run(&links, &pipeline, component, stop).await
+        })
     }
 
     /// Stops from left to right, so that each component passes on what it holds. Returns the sinks that could not.
     async fn stop(mut self, drain_fully: bool) -> Vec<String> {
         notify(&[NotifyState::Stopping]);
-        Task::stop_all(self.sources.into_values().map(|(_, task)| task)).await;
+        Task::stop_all(self.sources.into_values().map(|source| source.task)).await;
         Task::stop_all(self.services).await;
         self.pipeline.journal().seal();
 
-        let durable: Vec<_> =
-            self.sinks.values().filter(|(sink, _)| sink.reads_journal()).map(|(_, task)| task).collect();
-        let limit = if drain_fully { Duration::MAX } else { SINK_LIMIT_AFTER_SIGNAL };
-        tokio::select! {
-            _ = timeout(limit, join_all(durable.iter().map(|task| drain(task)))) => {}
-            () = self.signals.insisted() => {}
+        let limit = if drain_fully { Duration::MAX } else { DRAIN_TIMEOUT };
+        let durable: Vec<_> = self.sinks.values().filter(|sink| sink.configured.reads_journal()).collect();
+        let drains = join_all(durable.iter().map(|sink| drain(&sink.task)));
+        self.signals.unless_insisted(timeout(limit, drains)).await;
+        let mut undelivered = Vec::new();
+        for sink in durable.iter().filter(|sink| !sink.task.has_ended()) {
+            tracing::warn!("{}: what it has not delivered stays in the journal", sink.task.component);
+            undelivered.push(sink.task.component.to_string());
         }
-        let undelivered: Vec<_> =
-            durable.iter().filter(|task| !task.has_ended()).map(|task| task.component.to_string()).collect();
-        undelivered.iter().for_each(|sink| tracing::warn!("{sink}: what it has not delivered stays in the journal"));
 
-        let (sinks, tasks): (Vec<_>, Vec<_>) =
-            self.sinks.into_values().map(|(sink, task)| ((sink, task.component.clone()), task)).unzip();
-        tokio::join!(Task::stop_all(tasks), self.links.close());
-        let uploads = join_all(sinks.iter().map(|(sink, component)| sink.upload_last_files(component)));
-        tokio::select! {
-            _ = timeout(limit, uploads) => {}
-            () = self.signals.insisted() => {}
+        let mut tasks = Vec::new();
+        let mut uploads = Vec::new();
+        for Running { configured: sink, task } in self.sinks.into_values() {
+            let component = task.component.clone();
+            uploads.push(async move { sink.upload_last_files(&component).await });
+            tasks.push(task);
         }
+        tokio::join!(Task::stop_all(tasks), self.links.close());
+        self.signals.unless_insisted(timeout(limit, join_all(uploads))).await;
         self.pipeline.journal().close().await;
         tracing::info!("stopped");
         undelivered
@@ -232,43 +251,40 @@ impl Collector {
 
 /// Waits for a sink to deliver all that the sealed journal holds, unless it is failing and gets nowhere.
 async fn drain(task: &Task) {
-    let mut backlog = task.component.status().backlog.map(|backlog| backlog.events);
-    while timeout(SINK_PATIENCE, task.ended()).await.is_err() {
-        let status = task.component.status();
-        let now = status.backlog.map(|backlog| backlog.events);
-        if status.failing && std::mem::replace(&mut backlog, now) <= now {
-            return;
+    let backlog = || task.component.status().backlog.map(|backlog| backlog.events);
+    let mut before = backlog();
+    while timeout(SINK_STALL_TIMEOUT, task.ended()).await.is_err() {
+        if task.is_failing() {
+            let now = backlog();
+            if now >= before {
+                return;
+            }
+            before = now;
         }
     }
 }
 
 fn serve(server: Server, live: &Arc<Live>) -> Task {
-    let context = (Arc::new(server), Arc::new(Exporter::new(live.clone())), live.clone());
-    Task::spawn(
-        live.component(Role::Core, "http"),
-        OnFailure::Restart,
-        context,
-        |(server, exporter, live), _, stop| async move {
-            server.run(live, Arc::new(move || exporter.render()), stop).await;
-            Ok(())
-        },
-    )
+    let component = live.component(Role::Core, "http");
+    let server = Arc::new(server);
+    let exporter = Arc::new(Exporter::new(live.clone()));
+    let live = live.clone();
+    Task::spawn(component, OnFailure::Restart, move |_, stop| async move {
+        server.run(live, Arc::new(move || exporter.render()), stop).await;
+        Ok(())
+    })
 }
 
 /// Ticks the pipeline. The watchdog is fed from here, so that systemd restarts a collector whose pipeline is stuck.
 fn keep_time(pipeline: Arc<Pipeline>) -> Task {
-    Task::spawn(
-        pipeline.live().component(Role::Core, "pipeline"),
-        OnFailure::Restart,
-        pipeline,
-        |pipeline, _, stop| async move {
-            let mut ticks = tokio::time::interval(TICK);
-            ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-            while stop.run_until_cancelled(ticks.tick()).await.is_some() {
-                pipeline.tick(Instant::now(), Timestamp::now(), Clock::Own);
-                notify(&[NotifyState::Watchdog]);
-            }
-            Ok(())
-        },
-    )
+    let component = pipeline.live().component(Role::Core, "pipeline");
+    Task::spawn(component, OnFailure::Restart, move |_, stop| async move {
+        let mut ticks = tokio::time::interval(TICK);
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        while stop.run_until_cancelled(ticks.tick()).await.is_some() {
+            pipeline.tick(Instant::now(), Timestamp::now(), Clock::Own);
+            notify(&[NotifyState::Watchdog]);
+        }
+        Ok(())
+    })
 }

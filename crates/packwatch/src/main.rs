@@ -8,7 +8,6 @@ mod failure;
 mod logging;
 mod protocols;
 mod service;
-mod sinks;
 mod sources;
 mod table;
 mod task;

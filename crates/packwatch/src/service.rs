@@ -14,7 +14,7 @@ use crate::failure::Failure;
 /// Sources mostly wait, and each further thread costs memory on a small machine.
 const WORKER_THREADS: usize = 2;
 /// A thread that is stuck in the kernel, as on a wedged USB adapter, must not keep the process from ending.
-const EXIT_PATIENCE: Duration = Duration::from_secs(1);
+const EXIT_TIMEOUT: Duration = Duration::from_secs(1);
 const REPEAT_AFTER: Duration = Duration::from_secs(1);
 
 /// Runs a command's asynchronous part.
@@ -24,7 +24,7 @@ pub(crate) fn block_on<T, E: From<io::Error>>(work: impl Future<Output = Result<
     let _ = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit });
     let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(WORKER_THREADS).enable_all().build()?;
     let result = runtime.block_on(work);
-    runtime.shutdown_timeout(EXIT_PATIENCE);
+    runtime.shutdown_timeout(EXIT_TIMEOUT);
     result
 }
 
@@ -59,8 +59,16 @@ impl Signals {
         }
     }
 
+    /// Waits for `work`, unless a further request to stop comes first.
+    pub(crate) async fn unless_insisted(&mut self, work: impl Future) {
+        tokio::select! {
+            _ = work => {}
+            () = self.insisted() => {}
+        }
+    }
+
     /// Waits for a further request to stop. One right behind the first is none: `timeout` sends each signal twice.
-    pub(crate) async fn insisted(&mut self) {
+    async fn insisted(&mut self) {
         let since = Instant::now();
         while self.next().await != Request::Stop || since.elapsed() < REPEAT_AFTER {}
     }
@@ -77,7 +85,9 @@ pub(crate) fn notify(states: &[NotifyState]) {
 pub(crate) async fn until_signal(
     work: impl AsyncFnOnce(&Links, &CancellationToken) -> Result<(), Failure>,
 ) -> Result<(), Failure> {
-    let (links, stop, mut signals) = (Links::default(), CancellationToken::new(), Signals::listen()?);
+    let links = Links::default();
+    let stop = CancellationToken::new();
+    let mut signals = Signals::listen()?;
     let on_signal = stop.clone();
     tokio::spawn(async move {
         signals.next().await;

@@ -1,6 +1,6 @@
 use std::process::Command;
 
-use crate::{PATIENCE, Process, free_port, wait_for};
+use crate::{Process, WAIT_TIMEOUT, free_port, wait_for};
 use serde_json::{Map, Value};
 use tempfile::TempDir;
 
@@ -58,7 +58,7 @@ impl InfluxDb {
         packwatch_sinks::tls::install_provider();
         // This client only reads back what the collector, whose checks are the ones under test, has written.
         let client = reqwest::blocking::Client::builder().no_proxy().tls_danger_accept_invalid_certs(true);
-        let client = client.timeout(PATIENCE).build().unwrap();
+        let client = client.timeout(WAIT_TIMEOUT).build().unwrap();
         let mut server = Self { process: None, url: format!("{scheme}://127.0.0.1:{port}"), client, folder };
         server.restart();
         server.query(&format!("CREATE USER {} WITH PASSWORD '{}' WITH ALL PRIVILEGES", Self::USER, Self::PASSWORD));

@@ -22,7 +22,8 @@ pub use rustix::process::Signal;
 pub use victoria::VictoriaMetrics;
 
 /// How long to wait for something that should happen at once. Generous, because test machines are busy.
-pub const PATIENCE: Duration = Duration::from_secs(60);
+pub const WAIT_TIMEOUT: Duration = Duration::from_secs(60);
+pub use self::WAIT_TIMEOUT as PATIENCE;
 
 /// The binary under test: the one that Cargo built beside this test, unless `TEST_BINARY` names another.
 pub fn binary() -> PathBuf {
@@ -73,13 +74,13 @@ pub fn free_port() -> u16 {
 /// An HTTP client for servers on loopback.
 pub fn http() -> reqwest::blocking::Client {
     packwatch_sinks::tls::install_provider();
-    reqwest::blocking::Client::builder().no_proxy().tls_certs_only([]).timeout(PATIENCE).build().unwrap()
+    reqwest::blocking::Client::builder().no_proxy().tls_certs_only([]).timeout(WAIT_TIMEOUT).build().unwrap()
 }
 
-/// Tries `attempt` until it gives a value, and fails the test once [`PATIENCE`] has run out.
+/// Tries `attempt` until it gives a value, and fails the test once [`WAIT_TIMEOUT`] has run out.
 #[track_caller]
 pub fn wait_for<T>(what: &str, attempt: impl FnMut() -> Option<T>) -> T {
-    wait_within(PATIENCE, what, attempt)
+    wait_within(WAIT_TIMEOUT, what, attempt)
 }
 
 /// Like [`wait_for`], with a limit of its own.

@@ -4,9 +4,10 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::anyhow;
+use packwatch_config::Effective;
 use packwatch_model::Pack;
 
-use crate::configuration::{ConfigArgs, Configuration, Shown, SourceArgs};
+use crate::configuration::{ConfigArgs, Configuration, EffectiveValues, SourceArgs};
 use crate::failure::Failure;
 use crate::service::block_on;
 use crate::table;
@@ -35,22 +36,26 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<(), Failure> {
-    let mut shown = Shown(args.show.then(Vec::new));
-    let layers = if args.show || args.against.is_some() { ConfigArgs::layers } else { ConfigArgs::required_layers };
-    let layers = layers(&args.config, &args.flags).map_err(Failure::usage)?;
-    let configuration = Configuration::load(layers, &mut shown).map_err(Failure::usage)?;
+    let layers = if args.show || args.against.is_some() {
+        args.config.layers(&args.flags)
+    } else {
+        args.config.required_layers(&args.flags)
+    };
+    let mut effective = if args.show { EffectiveValues::gathering() } else { EffectiveValues::default() };
+    let configuration = Configuration::load(layers.map_err(Failure::usage)?, &mut effective).map_err(Failure::usage)?;
 
     let mut output = std::io::stdout();
-    let values = shown.0.into_iter().flatten().filter(|it| args.all || it.is_set()).map(|it| match it.is_set() {
-        true => [format!("{} = {}", it.key, it.value), format!("# {}", it.origin)],
-        false => [format!("# {}", it.key), "# not set".to_owned()],
-    });
-    table::print(&mut output, &values.collect::<Vec<_>>())?;
-    let file =
-        args.config.file(&args.flags).map_or_else(|| "the configuration".into(), |file| file.display().to_string());
-    let count = |count: usize, what| format!("{count} {what}{}", if count == 1 { "" } else { "s" });
-    let (sources, sinks) = (count(configuration.sources.len(), "source"), count(configuration.sinks.len(), "sink"));
-    writeln!(output, "{}{file} is valid: {sources}, {sinks}", if args.show { "# " } else { "" })?;
+    let values = effective.into_values();
+    let rows: Vec<_> = values.iter().filter(|value| args.all || value.is_set()).map(row).collect();
+    table::print(&mut output, &rows)?;
+    let file = match args.config.file(&args.flags) {
+        Some(file) => file.display().to_string(),
+        None => "the configuration".to_owned(),
+    };
+    let comment_mark = if args.show { "# " } else { "" };
+    let sources = counted(configuration.sources.len(), "source");
+    let sinks = counted(configuration.sinks.len(), "sink");
+    writeln!(output, "{comment_mark}{file} is valid: {sources}, {sinks}")?;
 
     if let Some(capture) = &args.against {
         against::run(&configuration, capture, args.source.as_deref())?;
@@ -61,10 +66,23 @@ pub(crate) fn run(args: Args) -> Result<(), Failure> {
     Ok(())
 }
 
+fn row(value: &Effective) -> [String; 2] {
+    if value.is_set() {
+        [format!("{} = {}", value.key, value.value), format!("# {}", value.origin)]
+    } else {
+        [format!("# {}", value.key), "# not set".to_owned()]
+    }
+}
+
+fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 async fn send_tests(configuration: &Configuration) -> Result<(), Failure> {
-    let (mut sent, mut failed) = (0, 0);
+    let mut sent = 0;
+    let mut failed = 0;
     for (id, sink) in &configuration.sinks {
-        match sink.send_test(Pack::collector(configuration.basics.site.clone()).into()).await {
+        match sink.send_test(Pack::collector(configuration.global.site.clone()).into()).await {
             None => continue,
             Some(Ok(())) => writeln!(std::io::stdout(), "{id}: the test notification was accepted")?,
             Some(Err(error)) => {

@@ -10,7 +10,7 @@ use packwatch_web::api::{Collector, FiringAlarm, Fleet, PackSummary, PartHealth,
 use reqwest::{StatusCode, Url};
 use serde::de::DeserializeOwned;
 
-use crate::configuration::{ConfigArgs, Shown, SourceArgs, Tables};
+use crate::configuration::{ConfigArgs, EffectiveValues, SourceArgs, Tables};
 use crate::failure::Failure;
 use crate::service::block_on;
 use crate::table::{self, printable};
@@ -55,7 +55,8 @@ struct Api {
 
 impl Api {
     fn new(args: &Args) -> Result<Self, ConfigError> {
-        let read = || Tables::split(args.config.layers(&SourceArgs::default())?, &mut Shown::default())?.http.read();
+        let read =
+            || Tables::split(args.config.layers(&SourceArgs::default())?, &mut EffectiveValues::default())?.http.read();
         // A collector goes on when a reload fails, and that is when its status is wanted.
         let http: HttpConfig = read().unwrap_or_else(|error: ConfigError| {
             eprintln!("warning: the configuration is not used: {error}");

@@ -1,3 +1,4 @@
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use packwatch_config::{ConfigError, ENV_PREFIX, Layers};
@@ -61,6 +62,42 @@ impl SourceArgs {
     pub(crate) fn id(&self) -> Option<&str> {
         self.link.as_ref().map(|_| self.name.as_deref().unwrap_or("battery"))
     }
+
+    fn add_flags(&self, layers: &mut Layers) {
+        let Some(id) = self.id() else { return };
+        add_flag(layers, "--link", &["sources", id, "link"], self.link.as_deref());
+        add_flag(layers, "--protocol", &["sources", id, "protocol"], self.protocol.as_deref());
+        add_flag(layers, "--interval", &["sources", id, "interval"], self.interval.as_deref());
+        add_flag(layers, "--baud", &["sources", id, "baud"], self.baud.as_deref());
+        add_flag(layers, "--adapter", &["sources", id, "adapter"], self.adapter.as_deref());
+        for (key, value) in &self.option {
+            layers.add_flag("--option", &key_path(&["sources", id, "options"], key), value);
+        }
+    }
+}
+
+fn add_flag(layers: &mut Layers, flag: &str, path: &[&str], value: Option<&str>) {
+    if let Some(value) = value {
+        layers.add_flag(flag, path, value);
+    }
+}
+
+/// Adds them in the order of their names, so that the result does not depend on that of the environment.
+fn add_variables(layers: &mut Layers) -> Result<(), ConfigError> {
+    let variables: BTreeMap<_, _> = std::env::vars_os().collect();
+    for (name, value) in &variables {
+        let Some(name) = name.to_str() else { continue };
+        if name.starts_with(ENV_PREFIX) && !FLAG_VARIABLES.contains(&name) {
+            let not_text = || ConfigError::new(format!("{name} is not UTF-8 text; set it again"));
+            layers.add_variable(name, value.to_str().ok_or_else(not_text)?);
+        }
+    }
+    Ok(())
+}
+
+/// The steps to a dotted key within `table`.
+fn key_path<'a>(table: &[&'a str], dotted_key: &'a str) -> Vec<&'a str> {
+    table.iter().copied().chain(dotted_key.split('.')).collect()
 }
 
 fn key_and_value(text: &str) -> Result<(String, String), &'static str> {
@@ -81,38 +118,20 @@ impl ConfigArgs {
 
     /// Like [`ConfigArgs::layers`], above `layers` and with no file unless one is named.
     pub(crate) fn on_top_of(&self, mut layers: Layers, source: &SourceArgs) -> Result<Layers, ConfigError> {
-        self.config.iter().try_for_each(|file| layers.add_file_and_conf_d(file))?;
-
-        let variables = std::env::vars_os().filter_map(|(name, value)| Some((name.into_string().ok()?, value)));
-        let is_key = |name: &str| name.starts_with(ENV_PREFIX) && !FLAG_VARIABLES.contains(&name);
-        for (name, value) in variables.filter(|(name, _)| is_key(name)).collect::<std::collections::BTreeMap<_, _>>() {
-            let not_text = || ConfigError::new(format!("{name} is not UTF-8 text; set it again"));
-            layers.add_variable(&name, value.to_str().ok_or_else(not_text)?);
+        if let Some(file) = &self.config {
+            layers.add_file_and_conf_d(file)?;
         }
-
-        let mut add =
-            |flag, path: &[&str], value: Option<&str>| value.into_iter().for_each(|it| layers.add_flag(flag, path, it));
-        add("--data-dir", &["data_dir"], self.data_dir.as_deref());
-        add("--plugin-dir", &["plugin_dir"], self.plugin_dir.as_deref());
-        add("--listen", &["http", "listen"], self.listen.as_deref());
-        if let Some(id) = source.id() {
-            add("--link", &["sources", id, "link"], source.link.as_deref());
-            add("--protocol", &["sources", id, "protocol"], source.protocol.as_deref());
-            add("--interval", &["sources", id, "interval"], source.interval.as_deref());
-            add("--baud", &["sources", id, "baud"], source.baud.as_deref());
-            add("--adapter", &["sources", id, "adapter"], source.adapter.as_deref());
-            for (key, value) in &source.option {
-                add(
-                    "--option",
-                    &["sources", id, "options"].into_iter().chain(key.split('.')).collect::<Vec<_>>(),
-                    Some(value),
-                );
-            }
-        }
+        add_variables(&mut layers)?;
+        add_flag(&mut layers, "--data-dir", &["data_dir"], self.data_dir.as_deref());
+        add_flag(&mut layers, "--plugin-dir", &["plugin_dir"], self.plugin_dir.as_deref());
+        add_flag(&mut layers, "--listen", &["http", "listen"], self.listen.as_deref());
+        source.add_flags(&mut layers);
         for (key, value) in &self.set {
-            add("--set", &key.split('.').collect::<Vec<_>>(), Some(value));
+            layers.add_flag("--set", &key_path(&[], key), value);
         }
-        source.id().into_iter().for_each(|id| layers.add_default(&["sources", id, "protocol"], Source::AUTO));
+        if let Some(id) = source.id() {
+            layers.add_default(&["sources", id, "protocol"], Source::AUTO);
+        }
         Ok(layers)
     }
 
@@ -144,10 +163,12 @@ impl OptionArgs {
     /// What a driver that reads a capture is told.
     pub(crate) fn setup(&self) -> Result<Setup, ConfigError> {
         let mut layers = Layers::default();
-        self.options.iter().try_for_each(|file| layers.add_file(file))?;
-        self.option
-            .iter()
-            .for_each(|(key, value)| layers.add_flag("--option", &key.split('.').collect::<Vec<_>>(), value));
+        if let Some(file) = &self.options {
+            layers.add_file(file)?;
+        }
+        for (key, value) in &self.option {
+            layers.add_flag("--option", &key_path(&[], key), value);
+        }
         let options = layers.into_table();
         let mut setup = Setup { options: options.read()?, ..Setup::default() };
         read_option_files(&mut setup, |key| options.folder_of(&[key])).map_err(ConfigError::new)?;

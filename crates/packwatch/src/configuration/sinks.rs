@@ -19,7 +19,8 @@ use packwatch_sinks::s3::{S3Sink, marker_folder};
 use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 
-use crate::configuration::{Basics, Shown};
+use super::effective::EffectiveValues;
+use super::global::GlobalConfig;
 
 const TYPES: [&str; 8] = ["parquet", "influxdb", "webhook", "ntfy", "alertmanager", "mqtt", "nats", "s3"];
 /// The one sink that runs unless it is turned off.
@@ -50,7 +51,7 @@ struct Common {
 
 /// What a sink must know of the rest of the configuration.
 struct Surroundings<'a> {
-    basics: &'a Basics,
+    global: &'a GlobalConfig,
     journal: &'a JournalConfig,
     /// Where finished Parquet files are, for the sinks that upload them.
     parquet_root: Option<PathBuf>,
@@ -60,24 +61,24 @@ struct Surroundings<'a> {
 
 pub(crate) fn read_all(
     tables: Table,
-    basics: &Basics,
+    global: &GlobalConfig,
     journal: &JournalConfig,
-    shown: &mut Shown,
+    effective: &mut EffectiveValues,
 ) -> Result<BTreeMap<String, Arc<Sink>>, ConfigError> {
-    let enabled = enabled_tables(tables, shown)?;
-    let mut around = Surroundings { basics, journal, parquet_root: None, upload_markers: Vec::new() };
+    let enabled = enabled_tables(tables, effective)?;
+    let mut around = Surroundings { global, journal, parquet_root: None, upload_markers: Vec::new() };
     for (id, type_name, table) in &enabled {
         match type_name.as_str() {
             "parquet" if around.parquet_root.is_some() => {
                 return Err(table.error(&[], "there is another Parquet sink; keep one"));
             }
-            "parquet" => around.parquet_root = Some(table.read::<ParquetConfig>()?.root(&basics.data_dir())),
-            "s3" => around.upload_markers.push(marker_folder(&basics.data_dir(), id)),
+            "parquet" => around.parquet_root = Some(table.read::<ParquetConfig>()?.root(&global.data_dir())),
+            "s3" => around.upload_markers.push(marker_folder(&global.data_dir(), id)),
             _ => {}
         }
     }
     let sink = |(id, type_name, table): (String, String, Table)| {
-        let kind = Kind::read(&id, &type_name, &table, &around, shown)?;
+        let kind = Kind::read(&id, &type_name, &table, &around, effective)?;
         let files =
             matches!(type_name.as_str(), "parquet" | "s3").then_some((&around.parquet_root, &around.upload_markers));
         let definition =
@@ -88,7 +89,7 @@ pub(crate) fn read_all(
 }
 
 /// The id, the type and the remaining keys of each sink that is to run.
-fn enabled_tables(tables: Table, shown: &mut Shown) -> Result<Vec<(String, String, Table)>, ConfigError> {
+fn enabled_tables(tables: Table, effective: &mut EffectiveValues) -> Result<Vec<(String, String, Table)>, ConfigError> {
     let default_table = tables.empty_table(DEFAULT_SINK);
     let mut tables = tables.into_tables()?;
     let has_default_type =
@@ -105,7 +106,7 @@ fn enabled_tables(tables: Table, shown: &mut Shown) -> Result<Vec<(String, Strin
         if *common.enabled.get_or_insert(true) {
             enabled.push((id, type_name, table));
         }
-        shown.add(&common_table, &common);
+        effective.add(&common_table, &common);
     }
     Ok(enabled)
 }
@@ -124,26 +125,28 @@ impl Kind {
         type_name: &str,
         table: &Table,
         around: &Surroundings,
-        shown: &mut Shown,
+        effective: &mut EffectiveValues,
     ) -> Result<Self, ConfigError> {
-        let (data_dir, site) = (&around.basics.data_dir(), around.basics.site.as_ref());
-        let mut notify = |service| checked(table, NotifySink::new(service, &shown.read(table)?)).map(Self::Notify);
+        let (data_dir, site) = (&around.global.data_dir(), around.global.site.as_ref());
+        let mut notify = |service| checked(table, NotifySink::new(service, &effective.read(table)?)).map(Self::Notify);
         match type_name {
             "webhook" => notify(Service::Webhook),
             "ntfy" => notify(Service::Ntfy),
             "alertmanager" => notify(Service::Alertmanager),
-            "parquet" => checked(table, ParquetSink::new(&shown.read(table)?, data_dir, around.upload_markers.clone()))
-                .map(Self::Parquet),
-            "influxdb" => checked(table, InfluxSink::new(&shown.read(table)?, data_dir)).map(Self::Influx),
-            "mqtt" => checked(table, MqttSink::new(&shown.read(table)?, site)).map(Self::Mqtt),
+            "parquet" => {
+                checked(table, ParquetSink::new(&effective.read(table)?, data_dir, around.upload_markers.clone()))
+                    .map(Self::Parquet)
+            }
+            "influxdb" => checked(table, InfluxSink::new(&effective.read(table)?, data_dir)).map(Self::Influx),
+            "mqtt" => checked(table, MqttSink::new(&effective.read(table)?, site)).map(Self::Mqtt),
             "nats" => {
-                let (site, sync_interval) = (around.basics.site.as_deref(), around.journal.sync_interval.0);
-                checked(table, NatsSink::new(&shown.read(table)?, site, sync_interval)).map(Self::Nats)
+                let (site, sync_interval) = (around.global.site.as_deref(), around.journal.sync_interval.0);
+                checked(table, NatsSink::new(&effective.read(table)?, site, sync_interval)).map(Self::Nats)
             }
             "s3" => {
                 let no_files = || table.error(&[], "it uploads Parquet files, but that sink is off; turn it on");
                 let root = around.parquet_root.as_ref().ok_or_else(no_files)?;
-                checked(table, S3Sink::new(&shown.read(table)?, id, data_dir, root)).map(Self::S3)
+                checked(table, S3Sink::new(&effective.read(table)?, id, data_dir, root)).map(Self::S3)
             }
             unknown => Err(table.error(&[], no_such_type(unknown))),
         }
@@ -175,17 +178,17 @@ impl Sink {
         pipeline: &Pipeline,
         component: Arc<Component>,
         stop: CancellationToken,
-    ) -> Result<(), String> {
+    ) -> anyhow::Result<()> {
         let (journal, live) = (pipeline.journal(), pipeline.live().clone());
         let reader = || journal.reader(component.id(), component.clone());
         match &self.kind {
-            Kind::Parquet(sink) => sink.run(reader(), component, stop).await.map_err(|error| error.to_string())?,
-            Kind::Influx(sink) => sink.run(reader(), component, stop).await.map_err(|error| error.to_string())?,
+            Kind::Parquet(sink) => sink.run(reader(), component, stop).await?,
+            Kind::Influx(sink) => sink.run(reader(), component, stop).await?,
             Kind::Notify(sink) => {
                 sink.run(journal.alarm_reader(component.id(), component.clone()), live, component, stop).await
             }
-            Kind::Nats(sink) => sink.run(reader(), live, component, stop).await.map_err(|error| error.to_string())?,
-            Kind::S3(sink) => sink.run(component, stop).await.map_err(|error| error.to_string())?,
+            Kind::Nats(sink) => sink.run(reader(), live, component, stop).await?,
+            Kind::S3(sink) => sink.run(component, stop).await?,
             Kind::Mqtt(sink) => sink.run(live, component, stop).await,
         }
         Ok(())

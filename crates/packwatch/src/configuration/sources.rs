@@ -1,0 +1,106 @@
+//! Reads and checks the tables under `[sources]`.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+use packwatch_config::{ConfigError, Period, Table};
+use packwatch_link::LinkSpec;
+use packwatch_model::{Name, check_name};
+use packwatch_source::{Decoder, Source, SourceConfig, read_option_files};
+
+use super::effective::EffectiveValues;
+use super::global::GlobalConfig;
+use super::names::PackNames;
+use crate::protocols::Protocols;
+use crate::sources::Input;
+
+pub(super) fn read_all(
+    tables: Table,
+    global: &GlobalConfig,
+    protocols: &Protocols,
+    names: &mut PackNames,
+    effective: &mut EffectiveValues,
+) -> Result<BTreeMap<String, Arc<Input>>, ConfigError> {
+    let mut inputs = BTreeMap::new();
+    let mut link_owners = HashMap::new();
+    for (id, table) in tables.into_tables()? {
+        if table.peek("link").is_some_and(is_hub_link) {
+            inputs.insert(id, Arc::new(read_hub(&table, global, effective)?));
+            continue;
+        }
+        let source = read_battery(&id, &table, global.site.as_ref(), protocols, effective)?;
+        let link = &source.config.link;
+        if matches!(link, LinkSpec::Serial(_) | LinkSpec::Ble(_))
+            && let Some(other) = link_owners.insert(link.clone(), id.clone())
+        {
+            let remedy = "give each its own, or for packs on one RS485 bus use one source with `addresses`";
+            return Err(table.error(&["link"], format!("the source {other:?} uses {link} too; {remedy}")));
+        }
+        let input = Input::Battery(Box::new(source));
+        for pack in input.expected_packs() {
+            names.claim(&pack.id, &id).map_err(|error| table.error(&[], error))?;
+        }
+        inputs.insert(id, Arc::new(input));
+    }
+    Ok(inputs)
+}
+
+fn is_hub_link(link: &str) -> bool {
+    link.split_once("://").is_some_and(|(scheme, _)| ["nats", "tls"].contains(&scheme.trim().to_lowercase().as_str()))
+}
+
+#[cfg(feature = "nats")]
+fn read_hub(table: &Table, global: &GlobalConfig, effective: &mut EffectiveValues) -> Result<Input, ConfigError> {
+    let config = effective.read(table)?;
+    let hub = packwatch_fleet::Hub::new(&config, global.site.as_deref(), &global.data_dir())
+        .map_err(|error| table.error(&[], error))?;
+    Ok(Input::Hub { config: Box::new(config), hub: Box::new(hub) })
+}
+
+#[cfg(not(feature = "nats"))]
+fn read_hub(table: &Table, _: &GlobalConfig, _: &mut EffectiveValues) -> Result<Input, ConfigError> {
+    Err(table.error(&["link"], crate::features::MissingFeature("nats")))
+}
+
+pub(super) fn read_battery(
+    id: &str,
+    table: &Table,
+    site: Option<&Name>,
+    protocols: &Protocols,
+    effective: &mut EffectiveValues,
+) -> Result<Source, ConfigError> {
+    check_name(id).map_err(|error| table.error(&[], error))?;
+    let mut config: SourceConfig = table.read()?;
+    config.check().map_err(|(key, error)| table.error(&[key], error))?;
+    config.link = config.link.relative_to(table.folder_of(&["link"]));
+    config.stale_after = Some(Period(config.stale_after()));
+    config.interval = Some(Period(config.interval()));
+    if let Some(site) = site
+        && let Some(label) = config.labels.get("site")
+        && label != site
+    {
+        let message = format!("the label `site` is {label:?}, but the top-level `site` is {site:?}; keep one");
+        return Err(table.error(&["labels"], message));
+    }
+
+    let mut setup = config.setup();
+    read_option_files(&mut setup, |key| table.folder_of(&["options", key]))
+        .map_err(|error| table.error(&["options"], error))?;
+    let naming = config.naming(id, site);
+    let protocols = if config.protocol.trim().eq_ignore_ascii_case(Source::AUTO) {
+        config.protocol = Source::AUTO.into();
+        protocols.iter().map(|known| known.protocol(config.isolate)).collect()
+    } else {
+        let known = protocols.find(&config.protocol).map_err(|error| table.error(&["protocol"], error))?;
+        let protocol = known.protocol(config.isolate);
+        config.protocol.clone_from(&protocol.descriptor().name);
+        config.check_against(protocol.descriptor()).map_err(|(key, error)| table.error(&[key], error))?;
+        // Only a driver can judge its options.
+        Decoder::new(protocol.clone(), setup.clone(), naming.clone(), false)
+            .start()
+            .map_err(|error| table.error(&["options"], error))?;
+        vec![protocol]
+    };
+    effective.add(table, &config);
+    Ok(Source { config, protocols, setup, naming })
+}
