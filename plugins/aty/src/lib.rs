@@ -14,7 +14,9 @@ mod v2021;
 use std::time::Duration;
 
 use packwatch_sdk::poll::{Pacing, Poller, Step};
-use packwatch_sdk::{BleProfile, Checksums, Descriptor, Driver, Framer, Info, Output, Setup, SetupError, Transport};
+use packwatch_sdk::{
+    BleProfile, Checksums, Descriptor, Driver, Framer, Info, Output, SafeRequests, Setup, SetupError, Transport,
+};
 use serde::Deserialize;
 
 use crate::frame::Frame;
@@ -87,6 +89,10 @@ impl Driver for Aty {
                 Step::Done => {}
             }
         }
+    }
+
+    fn begin_probe(&mut self, _known_addresses: &[u8]) -> SafeRequests {
+        SafeRequests::only(self.board.status_polls.iter().copied())
     }
 
     fn finish(&mut self, out: &mut Output) {

@@ -10,7 +10,8 @@ use std::time::Duration;
 
 use packwatch_sdk::poll::{Pacing, Poller, Step, late_reply};
 use packwatch_sdk::{
-    BleProfile, Checksums, Descriptor, Driver, Framer, Info, Output, Settings, Setup, SetupError, Transport, setting,
+    BleProfile, Checksums, Descriptor, Driver, Framer, Info, Output, SafeRequests, Settings, Setup, SetupError,
+    Transport, setting,
 };
 use serde::Deserialize;
 
@@ -93,6 +94,10 @@ impl Driver for Daly {
                 Step::Done => self.report_reading(out),
             }
         }
+    }
+
+    fn begin_probe(&mut self, _known_addresses: &[u8]) -> SafeRequests {
+        SafeRequests::only(COMMANDS.map(|command| frame::read_request(self.host_address, command)))
     }
 
     fn finish(&mut self, out: &mut Output) {

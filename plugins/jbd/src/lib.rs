@@ -10,8 +10,8 @@ use std::time::Duration;
 use packwatch_sdk::poll::{Pacing, Poller, Step, late_reply};
 use packwatch_sdk::wire::{Wire, scaled};
 use packwatch_sdk::{
-    BleProfile, Checksums, Descriptor, Driver, Framer, Info, Output, Reading, Rejection, Scan, Settings, Setup,
-    SetupError, Transport,
+    BleProfile, Checksums, Descriptor, Driver, Framer, Info, Output, Reading, Rejection, SafeRequests, Scan, Settings,
+    Setup, SetupError, Transport,
 };
 
 use crate::basic::Basic;
@@ -79,6 +79,10 @@ impl Driver for Jbd {
                 Step::Done => self.board.report_reading(out),
             }
         }
+    }
+
+    fn begin_probe(&mut self, _known_addresses: &[u8]) -> SafeRequests {
+        SafeRequests::only([BASIC, CELLS].map(frame::read_request))
     }
 
     fn finish(&mut self, out: &mut Output) {

@@ -12,7 +12,7 @@ mod settings;
 use std::time::Duration;
 
 use packwatch_sdk::poll::{Pacing, Poller, Step};
-use packwatch_sdk::{Checksums, Descriptor, Driver, Framer, Output, Rejection, Scan, Setup, SetupError};
+use packwatch_sdk::{Checksums, Descriptor, Driver, Framer, Output, Rejection, SafeRequests, Scan, Setup, SetupError};
 
 use crate::frame::Frame;
 use crate::registers::Registers;
@@ -64,6 +64,10 @@ impl Driver for Nw {
                 Step::Done => {}
             }
         }
+    }
+
+    fn begin_probe(&mut self, _known_addresses: &[u8]) -> SafeRequests {
+        SafeRequests::only([frame::READ_ALL])
     }
 
     fn finish(&mut self, out: &mut Output) {
