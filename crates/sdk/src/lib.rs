@@ -14,6 +14,7 @@ mod driver;
 #[doc(hidden)]
 pub mod export;
 mod framer;
+pub mod modbus;
 mod output;
 pub mod poll;
 mod protocol;
