@@ -105,7 +105,7 @@ impl Tally {
                 Outcome::Lost(count) => self.lost_frames += u64::from(count),
                 Outcome::Rejected(why) => self.rejected.entry(why.reason).or_insert((0, why.detail)).0 += 1,
                 Outcome::Panicked(message) => self.warn(format!("the driver failed and was restarted: {message}")),
-                Outcome::Send(_) | Outcome::GaveUp(_) => {}
+                _ => {}
             }
         }
         Ok(())
