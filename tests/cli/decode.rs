@@ -117,7 +117,9 @@ fn it_follows_a_live_pipe_and_ends_quietly_when_its_reader_does() {
 
 #[test]
 fn a_round_of_frames_that_ends_in_a_pause_keeps_its_own_time() {
-    let log = "(1700000000.0) can0 356#7914000071000000\n(1700000001.0) can0 356#7A14000071000000\n";
+    let log = "(1700000000.0) can0 35E#50594C4F4E
+        (1700000000.0) can0 356#7914000071000000
+        (1700000001.0) can0 356#7A14000071000000";
     let times: Vec<_> =
         readings(&decode("-p pylontech", log).expect_status(0)).iter().map(|it| it["time"].clone()).collect();
     assert_eq!(times, ["2023-11-14T22:13:20Z", "2023-11-14T22:13:21Z"]);

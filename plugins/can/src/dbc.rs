@@ -1,6 +1,11 @@
 //! Any CAN battery, from its DBC file and a table that says what each signal is.
+//!
+//! Sources: Vector's DBC format, as the `can-dbc` crate parses it. The values are checked against Python's cantools.
 
 mod database;
+mod entry;
+mod error;
+mod long_names;
 mod mapping;
 mod signal;
 mod text;
@@ -8,14 +13,12 @@ mod text;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use packwatch_sdk::{CanFrame, CanId, Descriptor, Driver, Input, Output, Rejection, Setup, SetupError};
+use packwatch_sdk::{CanFrame, CanId, Descriptor, Driver, Input, Output, Rejection, SafeRequests, Setup, SetupError};
 
 use self::database::Database;
-use self::mapping::Mapping;
+use self::mapping::{FILE_OPTION, MAX_AGE_OPTION, Mapping};
 use crate::merger::Merger;
 
-const FILE_OPTION: &str = "dbc_file";
-const MAX_AGE_OPTION: &str = "max_age_s";
 const DEFAULT_MAX_AGE: Duration = Duration::from_secs(5);
 
 /// The `dbc` protocol.
@@ -51,6 +54,10 @@ impl Driver for Dbc {
         Ok(Self { merger: Merger::new(mapping, count, max_age(setup)?), entries_by_id })
     }
 
+    fn begin_probe(&mut self, _known_addresses: &[u8]) -> SafeRequests {
+        SafeRequests::Only(Vec::new())
+    }
+
     fn handle_can(&mut self, frame: &CanFrame, now: Duration, out: &mut Output) {
         let Some(indexes) = self.entries_by_id.get(&frame.id) else { return };
         let entries = || indexes.iter().map(|index| (*index, &self.merger.layout.entries[*index]));
@@ -59,7 +66,8 @@ impl Driver for Dbc {
             out.accept_frame();
             self.merger.update(&parts, now, out);
         } else if entries().all(|(_, entry)| !entry.signal.fits(&frame.data)) {
-            let (message, length) = (&self.merger.layout.entries[indexes[0]].signal.message, frame.data.len());
+            let message = &self.merger.layout.entries[indexes[0]].signal.message;
+            let length = frame.data.len();
             out.reject_frame(Rejection::malformed(format!("{length} bytes are too few for the signals of {message}")));
         }
     }

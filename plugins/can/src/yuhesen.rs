@@ -1,12 +1,14 @@
 //! The two battery frames of a Yuhesen robot chassis. Each is read as one little-endian word.
+//!
+//! Sources: the maker's DBC files, signal spreadsheet and ROS drivers. No capture of either frame is public.
 
 use std::time::Duration;
 
 use packwatch_sdk::protection::*;
 use packwatch_sdk::wire::scaled;
 use packwatch_sdk::{
-    CanFrame, CanId, Checksums, Descriptor, Driver, Input, Output, Reading, RejectReason, Rejection, Setup, SetupError,
-    checksum, extra,
+    CanFrame, CanId, Checksums, Descriptor, Driver, Input, Output, Reading, RejectReason, Rejection, SafeRequests,
+    Setup, SetupError, checksum, extra,
 };
 use serde::Deserialize;
 
@@ -17,8 +19,8 @@ const IDS: [CanId; 2] = [CanId::Extended(0x18C4_E1EF), CanId::Extended(0x18C4_E2
 const POWER: usize = 0;
 const FLAGS: usize = 1;
 
-/// The bits of each frame that are all zero when it holds no data: the voltage, and bytes 0-5.
-const NO_DATA_MASKS: [u64; 2] = [0xFFFF, 0xFFFF_FFFF_FFFF];
+/// Bytes 0-5, which are all zero in a frame that holds no data.
+const DATA_MASK: u64 = 0xFFFF_FFFF_FFFF;
 
 /// Both frames come every 100 ms. The count serves in captures that have no times.
 const MAX_AGE: Duration = Duration::from_secs(1);
@@ -92,16 +94,24 @@ impl Driver for Yuhesen {
         Ok(Self { checksums: setup.checksums, merger, streams: Default::default() })
     }
 
+    fn begin_probe(&mut self, _known_addresses: &[u8]) -> SafeRequests {
+        SafeRequests::Only(Vec::new())
+    }
+
     fn handle_can(&mut self, frame: &CanFrame, now: Duration, out: &mut Output) {
         let Some(index) = IDS.iter().position(|id| *id == frame.id) else { return };
         let word = match self.check(index, &frame.data, out) {
             Ok(word) => word,
-            Err(rejection) => return out.reject_frame(rejection),
+            Err(rejection) => {
+                out.reject_frame(rejection);
+                return;
+            }
         };
-        if word & NO_DATA_MASKS[index] == 0 {
+        if word & DATA_MASK == 0 {
             self.merger.forget(index, out);
             let detail = "the frame holds zeros, which a chassis sends when it has lost its BMS";
-            return out.reject_frame(Rejection::new(RejectReason::Implausible, detail));
+            out.reject_frame(Rejection::new(RejectReason::Implausible, detail));
+            return;
         }
 
         self.streams[index].siblings_since_last = 0;
@@ -131,10 +141,7 @@ impl Yuhesen {
     /// Checks the length, the XOR and the alive counter.
     fn check(&mut self, index: usize, data: &[u8], out: &mut Output) -> Result<u64, Rejection> {
         let stream = &mut self.streams[index];
-        let word = <[u8; 8]>::try_from(data)
-            .map_err(|_| Rejection::malformed(format!("the frame has {} bytes, not 8", data.len())))
-            .and_then(|data| self.checksums.check(data[7], checksum::xor8(&data[..7])).map(|()| data))
-            .map(u64::from_le_bytes)
+        let word = checked_word(data, self.checksums)
             .inspect_err(|_| stream.damaged_since_last = stream.damaged_since_last.saturating_add(1))?;
 
         let damaged = std::mem::take(&mut stream.damaged_since_last);
@@ -156,7 +163,8 @@ impl Layout for Model {
     fn reading(&self, parts: &[Option<u64>]) -> Option<Reading> {
         let mut reading = Reading::default();
         if let Some(word) = parts[POWER] {
-            reading.voltage_v = Some(scaled(field(word, 0, 16), 100));
+            // 0 V means "no data", not an empty battery.
+            reading.voltage_v = Some(field(word, 0, 16)).filter(|raw| *raw != 0).map(|raw| scaled(raw, 100));
             reading.current_a = Some(scaled(signed_field(word, 16, 16), 100));
             reading.remaining_ah = Some(scaled(field(word, 32, 16), 100));
         }
@@ -205,8 +213,17 @@ impl Model {
             }
         }
         reading.extra.set("model_bits", field(word, 22, 6));
-        (reading.protections, reading.protections_raw) = (Some(protections), Some(self.protections_raw(word)));
+        reading.protections = Some(protections);
+        reading.protections_raw = Some(self.protections_raw(word));
     }
+}
+
+fn checked_word(data: &[u8], checksums: Checksums) -> Result<u64, Rejection> {
+    let Ok(data) = <[u8; 8]>::try_from(data) else {
+        return Err(Rejection::malformed(format!("the frame has {} bytes, not 8", data.len())));
+    };
+    checksums.check(data[7], checksum::xor8(&data[..7]))?;
+    Ok(u64::from_le_bytes(data))
 }
 
 fn field(word: u64, start: u32, bits: u32) -> u32 {

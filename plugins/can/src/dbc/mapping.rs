@@ -1,26 +1,17 @@
 //! The user's table, which says what each signal is in a reading.
 
-use std::collections::BTreeMap;
-
-use packwatch_sdk::{Name, Reading, Value};
+use packwatch_sdk::{Name, Reading};
 use serde::Deserialize;
 use serde_json::Value as Json;
 
-use super::database::{Database, Found};
-use super::signal::{Condition, Scale, Signal};
+use super::database::Database;
+use super::entry::{Entry, Source, Target, set_count};
+use super::error::{MappingError, SignalError};
 use crate::merger::Layout;
 
+pub(super) const FILE_OPTION: &str = "dbc_file";
+pub(super) const MAX_AGE_OPTION: &str = "max_age_s";
 const MAX_ENTRIES: usize = 1024;
-
-/// Units that need a `scale` or an `offset` in a field whose name ends so, with the usual remedy.
-const FOREIGN_UNITS: [(&str, &str, &str); 6] = [
-    ("_v", "mV", "scale = 0.001"),
-    ("_a", "mA", "scale = 0.001"),
-    ("_ah", "mAh", "scale = 0.001"),
-    ("_c", "K", "offset = -273.15"),
-    ("_s", "min", "scale = 60"),
-    ("_s", "h", "scale = 3600"),
-];
 
 const FIELDS: [(&str, Target); 13] = [
     ("voltage_v", Target::Number(|reading, value| reading.voltage_v = Some(value))),
@@ -30,8 +21,8 @@ const FIELDS: [(&str, Target); 13] = [
     ("remaining_ah", Target::Number(|reading, value| reading.remaining_ah = Some(value))),
     ("capacity_ah", Target::Number(|reading, value| reading.capacity_ah = Some(value))),
     ("cycled_ah", Target::Number(|reading, value| reading.cycled_ah = Some(value))),
-    ("cycles", Target::Number(|reading, value| reading.cycles = (value >= 0.0).then_some(value as u32))),
-    ("uptime_s", Target::Number(|reading, value| reading.uptime_s = (value >= 0.0).then_some(value as u64))),
+    ("cycles", Target::Number(|reading, value| set_count(&mut reading.cycles, &mut reading.suspect, value))),
+    ("uptime_s", Target::Number(|reading, value| set_count(&mut reading.uptime_s, &mut reading.suspect, value))),
     ("balance_current_a", Target::Number(|reading, value| reading.balance_current_a = Some(value))),
     ("charge_enabled", Target::Switch(|reading, on| reading.charge_enabled = Some(on))),
     ("discharge_enabled", Target::Switch(|reading, on| reading.discharge_enabled = Some(on))),
@@ -47,89 +38,66 @@ pub(super) struct Mapping {
     cell_count: usize,
 }
 
-/// One signal, and where it goes.
-pub(super) struct Entry {
-    pub(super) signal: Signal,
-    target: Target,
-    scale: Scale,
-    active: Option<Vec<i64>>,
-    invalid: Vec<i64>,
-    value_names: Option<Vec<(i64, Name)>>,
-}
-
-#[derive(Clone)]
-enum Target {
-    Number(fn(&mut Reading, f64)),
-    Switch(fn(&mut Reading, bool)),
-    Cell(usize),
-    Temperature(Name),
-    Protection(Name),
-    Extra(Name),
-}
-
-/// How the user names a signal. A plain text stands for `signal` alone.
-#[derive(Default, Deserialize)]
-#[serde(deny_unknown_fields, expecting = "a signal's name, or a table with `signal`")]
-struct Source {
-    signal: String,
-    scale: Option<f64>,
-    offset: Option<f64>,
-    active: Option<Vec<i64>>,
-    #[serde(default)]
-    invalid: Vec<i64>,
-    #[serde(default)]
-    when: BTreeMap<String, u64>,
-    #[serde(default)]
-    text: bool,
-}
-
 impl Mapping {
     pub(super) fn new<'a>(
         table: impl Iterator<Item = (&'a String, &'a Json)>,
         database: &Database,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, MappingError> {
         let mut mapping = Self { entries: Vec::new(), cell_count: 0 };
         for (key, value) in table {
-            if let Some((_, target)) = FIELDS.iter().find(|(name, _)| name == key) {
-                mapping.add(key, target, value, database).map_err(|why| format!("`{key}`: {why}"))?;
-            } else if key == CELLS {
-                mapping.add(key, &Target::Cell(0), value, database).map_err(|why| format!("`{key}`: {why}"))?;
-            } else if let Some((_, target)) = TABLES.iter().find(|(name, _)| name == key) {
-                let table =
-                    value.as_object().ok_or_else(|| format!("`{key}` must be a table of `name = \"Signal\"`"))?;
-                for (name, value) in table {
-                    let added = identifier(name).and_then(|name| mapping.add(key, &target(name), value, database));
-                    added.map_err(|why| format!("`{key}.{name}`: {why}"))?;
-                }
-            } else {
-                let keys = FIELDS.map(|(name, _)| name).into_iter().chain(TABLES.map(|(name, _)| name));
-                let keys = keys.chain([CELLS, super::FILE_OPTION, super::MAX_AGE_OPTION]);
-                let nearest = keys.min_by_key(|known| strsim::levenshtein(known, key)).unwrap_or_default();
-                return Err(format!("`{key}` is not an option of this protocol; the nearest is `{nearest}`"));
-            }
+            mapping.add_option(key, value, database)?;
         }
         if mapping.entries.is_empty() {
-            return Err("no signal is mapped; add an option such as `voltage_v = \"PackVoltage\"`".into());
+            return Err(MappingError::Empty);
         }
         Ok(mapping)
     }
 
-    fn add(&mut self, key: &str, target: &Target, value: &Json, database: &Database) -> Result<(), String> {
+    fn add_option(&mut self, key: &str, value: &Json, database: &Database) -> Result<(), MappingError> {
+        let failed = |cause| MappingError::Option { key: key.into(), cause };
+        if let Some((_, target)) = FIELDS.iter().find(|(name, _)| *name == key) {
+            return self.add_signals(key, target, value, database).map_err(failed);
+        }
+        if key == CELLS {
+            return self.add_signals(key, &Target::Cell(0), value, database).map_err(failed);
+        }
+        let Some((_, target)) = TABLES.iter().find(|(name, _)| *name == key) else {
+            return Err(MappingError::UnknownOption { key: key.into(), nearest: nearest_option(key) });
+        };
+        let table = value.as_object().ok_or_else(|| MappingError::NotATable { key: key.into() })?;
+        for (name, value) in table {
+            let failed = |cause| MappingError::Option { key: format!("{key}.{name}"), cause };
+            let name = identifier(name).map_err(failed)?;
+            self.add_signals(key, &target(name), value, database).map_err(failed)?;
+        }
+        Ok(())
+    }
+
+    fn add_signals(
+        &mut self,
+        key: &str,
+        target: &Target,
+        value: &Json,
+        database: &Database,
+    ) -> Result<(), SignalError> {
         let first = self.entries.len();
         for source in value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice) {
             let source = match source {
-                Json::String(signal) => Source { signal: signal.clone(), ..Source::default() },
-                table => Source::deserialize(table).map_err(|error| error.to_string())?,
+                Json::String(signal) => Source::from(signal.as_str()),
+                table => Source::deserialize(table)?,
             };
             for path in expand(&source.signal)? {
                 if self.entries.len() == MAX_ENTRIES {
-                    return Err(format!("more than {MAX_ENTRIES} signals are mapped; map fewer"));
+                    return Err(SignalError::TooMany { limit: MAX_ENTRIES });
                 }
                 let mut target = target.clone();
                 match &mut target {
-                    Target::Cell(index) => (*index, self.cell_count) = (self.cell_count, self.cell_count + 1),
+                    Target::Cell(index) => {
+                        *index = self.cell_count;
+                        self.cell_count += 1;
+                    }
                     Target::Protection(_) => {}
-                    _ if self.entries.len() > first => return Err("it takes one signal, not several".into()),
+                    _ if self.entries.len() > first => return Err(SignalError::SeveralSignals),
                     _ => {}
                 }
                 self.entries.push(Entry::new(key, target, &source, database.find(&path)?)?);
@@ -139,107 +107,46 @@ impl Mapping {
     }
 }
 
-fn identifier(name: &str) -> Result<Name, String> {
-    let remedy = "use a name of up to 64 of a-z, 0-9 and _ that starts with a letter";
-    Some(Name::new(name)).filter(Name::is_identifier).ok_or_else(|| remedy.into())
-}
-
-/// `Cell{08..10}` stands for `Cell08`, `Cell09` and `Cell10`.
-fn expand(pattern: &str) -> Result<Box<dyn Iterator<Item = String> + '_>, String> {
-    let Some((head, rest)) = pattern.split_once('{') else { return Ok(Box::new([pattern.to_owned()].into_iter())) };
-    let parts = rest.split_once('}').and_then(|(range, tail)| {
-        let (first, last) = range.split_once("..")?;
-        let numbers = first.parse::<u16>().ok()?..=last.parse().ok()?;
-        (!numbers.is_empty() && first.len() <= 5).then_some((numbers, first.len(), tail))
-    });
-    let (numbers, width, tail) =
-        parts.ok_or_else(|| format!("`{pattern}` is no range; write one as `Cell{{1..16}}`"))?;
-    Ok(Box::new(numbers.map(move |number| format!("{head}{number:0width$}{tail}"))))
-}
-
-impl Entry {
-    fn new(key: &str, target: Target, source: &Source, found: Found) -> Result<Self, String> {
-        let foreign = FOREIGN_UNITS.iter().find(|(ending, unit, _)| key.ends_with(ending) && found.unit() == *unit);
-        if let (Some((_, unit, remedy)), None, None) = (foreign, source.scale, source.offset) {
-            let signal = &source.signal;
-            return Err(format!("{} is in {unit}; write `{{ signal = \"{signal}\", {remedy} }}`", found.path()));
-        }
-        let is_extra = matches!(target, Target::Extra(_));
-        if source.active.is_some() && !is_extra && !matches!(target, Target::Switch(_) | Target::Protection(_)) {
-            return Err("`active` is for switches, protections and extras; remove it".into());
-        }
-        if source.text && !is_extra {
-            return Err("`text` is for extras; remove it".into());
-        }
-        let no_names = || format!("{} has no valid `VAL_` line to name its values; remove `text`", found.path());
-        let value_names = source.text.then(|| found.value_names().ok_or_else(no_names)).transpose()?;
-
-        let mut signal = found.signal()?;
-        for (name, value) in &source.when {
-            signal.conditions.push(Condition { bits: found.sibling(name)?.bits()?, values: vec![(*value, *value)] });
-        }
-        let scale = Scale::new(&signal, source.scale.unwrap_or(1.0), source.offset.unwrap_or(0.0));
-        Ok(Self { signal, target, scale, active: source.active.clone(), invalid: source.invalid.clone(), value_names })
-    }
-
-    fn is_among(&self, raw: u64, numbers: &[i64]) -> bool {
-        numbers.iter().any(|number| self.signal.is(raw, *number))
-    }
-
-    fn is_active(&self, raw: u64) -> bool {
-        self.active.as_ref().map_or(raw != 0, |active| self.is_among(raw, active))
-    }
-
-    fn number(&self, raw: u64) -> Option<f64> {
-        self.scale.apply(self.signal.number(raw))
-    }
-
-    fn extra(&self, raw: u64) -> Option<Value> {
-        match (&self.value_names, &self.active) {
-            (Some(names), _) => Some(match names.iter().find(|(number, _)| self.signal.is(raw, *number)) {
-                Some((_, name)) => name.clone().into(),
-                None => self.signal.number(raw).to_string().into(),
-            }),
-            (None, Some(_)) => Some(self.is_active(raw).into()),
-            (None, None) => self.number(raw).map(Value::from),
-        }
-    }
-
-    fn fill(&self, reading: &mut Reading, raw: u64, cell_count: usize) {
-        match &self.target {
-            Target::Number(set) => self.number(raw).into_iter().for_each(|value| set(reading, value)),
-            Target::Switch(set) => set(reading, self.is_active(raw)),
-            Target::Cell(index) => {
-                reading.cells_v.resize(cell_count, None);
-                reading.cells_v[*index] = self.number(raw);
-            }
-            Target::Temperature(sensor) => reading.temperatures_c.set_known(sensor.clone(), self.number(raw)),
-            Target::Protection(name) => {
-                let protections = reading.protections.get_or_insert_default();
-                if self.is_active(raw) {
-                    protections.insert(name.clone());
-                }
-            }
-            Target::Extra(name) => reading.extra.set_known(name.clone(), self.extra(raw)),
-        }
-    }
-}
-
 impl Layout for Mapping {
     type Part = u64;
 
     fn reading(&self, parts: &[Option<u64>]) -> Option<Reading> {
         let mut reading = Reading::default();
         for (entry, part) in self.entries.iter().zip(parts) {
-            if let Some(raw) = part.filter(|raw| !entry.is_among(*raw, &entry.invalid)) {
-                entry.fill(&mut reading, raw, self.cell_count);
+            if let Some(raw) = part {
+                entry.fill(&mut reading, *raw, self.cell_count);
             }
         }
         (reading != Reading::default()).then_some(reading)
     }
 
     fn is_urgent(&self, index: usize, old: &u64, new: &u64) -> bool {
-        let entry = &self.entries[index];
-        matches!(entry.target, Target::Protection(_)) && entry.is_active(*old) != entry.is_active(*new)
+        self.entries[index].changes_protection(*old, *new)
     }
+}
+
+fn nearest_option(key: &str) -> &'static str {
+    let fields = FIELDS.map(|(name, _)| name);
+    let tables = TABLES.map(|(name, _)| name);
+    let options = fields.into_iter().chain(tables).chain([CELLS, FILE_OPTION, MAX_AGE_OPTION]);
+    options.min_by_key(|known| strsim::levenshtein(known, key)).unwrap_or_default()
+}
+
+fn identifier(name: &str) -> Result<Name, SignalError> {
+    Some(Name::new(name)).filter(Name::is_identifier).ok_or(SignalError::InvalidName)
+}
+
+/// `Cell{08..10}` stands for `Cell08`, `Cell09` and `Cell10`.
+fn expand(pattern: &str) -> Result<Box<dyn Iterator<Item = String> + '_>, SignalError> {
+    let Some((head, rest)) = pattern.split_once('{') else { return Ok(Box::new([pattern.to_owned()].into_iter())) };
+    let invalid = || SignalError::InvalidRange { pattern: pattern.into() };
+    let (range, tail) = rest.split_once('}').ok_or_else(invalid)?;
+    let (first, last) = range.split_once("..").ok_or_else(invalid)?;
+    let number = |digits: &str| digits.parse::<u16>().map_err(|_| invalid());
+    let numbers = number(first)?..=number(last)?;
+    let width = first.len();
+    if numbers.is_empty() || width > 5 {
+        return Err(invalid());
+    }
+    Ok(Box::new(numbers.map(move |number| format!("{head}{number:0width$}{tail}"))))
 }

@@ -3,12 +3,19 @@
 use std::borrow::Cow;
 
 use encoding_rs::{Encoding, GBK, WINDOWS_1252};
+use packwatch_sdk::CanId;
 
 const EXTENDED_FLAG: u32 = 1 << 31;
 const MAX_STANDARD_ID: u32 = 0x7FF;
+const MAX_EXTENDED_ID: u32 = 0x1FFF_FFFF;
+
+/// The file's text, with its lines ending in LF.
+pub(super) fn decode(file: &[u8]) -> String {
+    decode_characters(file).replace("\r\n", "\n").replace('\r', "\n")
+}
 
 /// DBC files do not name their encoding.
-pub(super) fn decode(file: &[u8]) -> Cow<'_, str> {
+fn decode_characters(file: &[u8]) -> Cow<'_, str> {
     if let Some((encoding, _)) = Encoding::for_bom(file) {
         return encoding.decode_with_bom_removal(file).0;
     }
@@ -24,7 +31,8 @@ pub(super) fn decode(file: &[u8]) -> Cow<'_, str> {
 
 /// Keeps the statements that decoding needs, each on its own line as before. Tools differ most in all the others.
 pub(super) fn essentials(text: &str, with_value_names: bool) -> String {
-    let (mut kept, mut in_string) = (String::new(), false);
+    let mut kept = String::new();
+    let mut in_string = false;
     for line in text.lines().map(str::trim) {
         let (keyword, rest) = line.split_once(char::is_whitespace).unwrap_or_default();
         match keyword {
@@ -45,6 +53,14 @@ pub(super) fn essentials(text: &str, with_value_names: bool) -> String {
         kept.push('\n');
     }
     kept
+}
+
+/// Reads a message's id, with or without the flag of a 29-bit one.
+pub(super) fn can_id(digits: &str) -> Option<CanId> {
+    match digits.parse().ok()? {
+        id @ ..=MAX_STANDARD_ID => Some(CanId::Standard(id as u16)),
+        id => Some(CanId::Extended(id & MAX_EXTENDED_ID)),
+    }
 }
 
 /// Some tools leave the flag off a 29-bit id, which the parser would then cut to 16 bits.

@@ -3,7 +3,7 @@ use std::time::Duration;
 use packwatch_can::Dbc;
 use packwatch_sdk::conformance::{Kit, Sample};
 use packwatch_sdk::testing::Bench;
-use packwatch_sdk::{CanId, Driver, RejectReason, Setup};
+use packwatch_sdk::{CanId, Driver, RejectReason, SafeRequests, Setup, SetupError};
 use serde_json::{Value, json, to_value};
 
 use crate::{deliver, protections};
@@ -137,6 +137,82 @@ fn files_are_read_as_vendors_tools_save_them() {
         let mut bench = Bench::open::<Dbc>(&setup(&file, options)).unwrap();
         assert_eq!(deliver(&mut bench, PACK).readings()[0].extra.get("state"), Some(&state.into()));
     }
+}
+
+#[test]
+fn lines_may_end_in_any_way() {
+    for line_end in ["\r", "\r\n", "\r\r\n"] {
+        let file = FILE.replace('\n', line_end);
+        let mut bench = Bench::open::<Dbc>(&setup(file.as_bytes(), json!({ "current_a": "Current" }))).unwrap();
+        assert_eq!(deliver(&mut bench, PACK).readings()[0].current_a, Some(-12.3), "{line_end:?}");
+    }
+}
+
+const NAMESAKES: &str = r#"
+BO_ 256 Battery_Management_System_Status: 8 BMS
+ SG_ Spare : 0|8@1+ (1,0) [0|0] "" X
+ SG_ Spare : 8|8@1+ (1,0) [0|0] "" X
+ SG_ Insulation_Resistance_Of_The_Pol : 16|8@1+ (1,0) [0|0] "" X
+ SG_ Insulation_Resistance_Of_The_Pol : 24|8@1+ (1,0) [0|0] "" X
+BO_ 257 Module: 8 BMS
+ SG_ Volts : 0|8@1+ (1,0) [0|0] "" X
+BO_ 419385573 Module: 8 BMS
+ SG_ Volts : 0|8@1+ (1,0) [0|0] "" X
+ SG_ Cut : 8|8@1+ (1,0) [0|0] "" X
+BA_DEF_ SG_ "SystemSignalLongSymbol" STRING ;
+BA_ "SystemMessageLongSymbol" BO_ 256 "Battery_Management_System_Status_One";
+BA_ "SystemSignalLongSymbol" SG_ 256 Insulation_Resistance_Of_The_Pol "Insulation_Resistance_Of_The_Pole_Plus";
+BA_ "SystemSignalLongSymbol" SG_ 256 Insulation_Resistance_Of_The_Pol "Insulation_Resistance_Of_The_Pole_Minus";
+BA_ "SystemSignalLongSymbol" SG_ 2566869221 Cut "Whole";
+"#;
+
+/// The value of a signal of [`NAMESAKES`].
+fn value_of(signal: &str) -> Result<u32, SetupError> {
+    let mut bench = Bench::open::<Dbc>(&setup(NAMESAKES.as_bytes(), json!({ "cycles": signal })))?;
+    Ok(deliver(&mut bench, "100#01020304 101#05 18FF50E5#0607").readings()[0].cycles.unwrap())
+}
+
+#[test]
+fn long_names_and_short_ones_both_work() {
+    for (signal, value) in [
+        ("Insulation_Resistance_Of_The_Pole_Plus", 3),
+        ("Battery_Management_System_Status.Insulation_Resistance_Of_The_Pole_Minus", 4),
+        ("Battery_Management_System_Status_One.Spare#2", 2),
+        ("Whole", 7),
+        ("Module.Cut", 7),
+    ] {
+        assert_eq!(value_of(signal), Ok(value), "{signal}");
+    }
+}
+
+#[test]
+fn each_name_in_the_advice_works() {
+    for (signal, values) in [
+        ("Spare", &[1, 2][..]),
+        ("Module.Volts", &[5, 6]),
+        ("Insulation_Resistance_Of_The_Pol", &[3, 4]),
+        ("Spar", &[1]),
+        ("Spare#3", &[1]),
+        ("Spare#0", &[1]),
+    ] {
+        let error = value_of(signal).unwrap_err().to_string();
+        let (_, advice) = error.split_once(';').unwrap();
+        let advised = advice.split('`').skip(1).step_by(2);
+        assert_eq!(advised.map(|name| value_of(name).unwrap()).collect::<Vec<_>>(), values, "{error}");
+    }
+}
+
+#[test]
+fn a_negative_count_costs_only_itself() {
+    let options = json!({ "cycles": "Current", "protections": { "short_circuit": "Short" } });
+    let expected = json!([{ "protections": ["short_circuit"], "suspect": true }]);
+    assert_eq!(readings(options, "100#B414F850FA190000"), expected);
+}
+
+#[test]
+fn a_probe_only_listens() {
+    let mut driver = Dbc::new(&setup(FILE.as_bytes(), json!({ "cycles": "State" }))).unwrap();
+    assert_eq!(driver.begin_probe(&[]), SafeRequests::Only(Vec::new()));
 }
 
 #[test]

@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, reason = "helpers of tests fail by panicking too")]
 
 mod dbc;
+mod dialects;
 mod pylontech;
 mod yuhesen;
 
@@ -24,7 +25,10 @@ fn setup(options: Value) -> Setup {
 
 /// Delivers the frames in `text`, all at once.
 fn deliver<'a>(bench: &'a mut Bench, text: &str) -> &'a mut Bench {
-    text.split_whitespace().fold(bench, |bench, text| bench.can(&frame(text)))
+    for word in text.split_whitespace() {
+        bench.can(&frame(word));
+    }
+    bench
 }
 
 fn protections(reading: &Reading) -> String {

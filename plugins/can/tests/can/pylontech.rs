@@ -3,7 +3,7 @@ use std::time::Duration;
 use packwatch_can::Pylontech;
 use packwatch_sdk::conformance::{Kit, Sample};
 use packwatch_sdk::testing::Bench;
-use packwatch_sdk::{Reading, RejectReason};
+use packwatch_sdk::{Driver, Reading, RejectReason, SafeRequests};
 use serde_json::{json, to_value};
 
 use crate::{deliver, protections, setup};
@@ -104,6 +104,30 @@ fn short_frames_are_rejected_and_extended_ids_ignored() {
     let mut bench = listen();
     deliver(&mut bench, "356#B414 00000356#B414F6FFCEFF").finish();
     assert_eq!((bench.actions.len(), bench.rejections()[0].reason), (1, RejectReason::Malformed));
+}
+
+#[test]
+fn a_fine_state_of_charge_must_agree_with_the_coarse_one() {
+    assert_eq!(reading("355#4B006200741D").extra.number("soc_fine_percent"), Some(75.4));
+    assert_eq!(reading("355#4B006200B603").extra.number("soc_fine_percent"), None);
+}
+
+#[test]
+fn the_name_ends_at_the_first_byte_that_is_not_printable() {
+    assert_eq!(deliver(&mut listen(), "35E#50594C4F4E020320").info().unwrap().model.as_deref(), Some("PYLON"));
+}
+
+#[test]
+fn an_impossible_value_is_passed_on_with_the_rest() {
+    let reading = reading("355#FF006200 356#B414F6FFFF7F 359#02000000");
+    assert_eq!(reading.soc_percent, Some(255.0));
+    assert_eq!(reading.temperatures_c.get("probe1"), Some(&3276.7));
+    assert_eq!(protections(&reading), "cell_overvoltage");
+}
+
+#[test]
+fn a_probe_only_listens() {
+    assert_eq!(Pylontech::new(&setup(json!({}))).unwrap().begin_probe(&[]), SafeRequests::Only(Vec::new()));
 }
 
 #[test]

@@ -3,7 +3,7 @@ use std::time::Duration;
 use packwatch_can::Yuhesen;
 use packwatch_sdk::conformance::{Kit, Sample};
 use packwatch_sdk::testing::Bench;
-use packwatch_sdk::{Action, CanFrame, Checksums, RejectReason, Setup, checksum};
+use packwatch_sdk::{Action, CanFrame, Checksums, Driver, RejectReason, SafeRequests, Setup, checksum};
 use serde_json::{json, to_value};
 
 use crate::{deliver, frame, protections, setup};
@@ -106,6 +106,22 @@ fn a_chassis_that_has_lost_its_bms_is_not_an_empty_battery() {
     deliver(&mut bench, &format!("{POWER} {FLAGS} 18C4E2EF#0000000000004040 18C4E1EF#0000000000004040")).finish();
     assert_eq!((bench.readings().len(), reasons(&bench)), (1, vec![RejectReason::Implausible; 2]));
     assert_eq!(bench.can(&varied(FLAGS, 5, 0)).finish().readings()[1].voltage_v, None);
+}
+
+#[test]
+fn a_missing_or_impossible_value_leaves_the_others() {
+    let mut bench = listen();
+    bench.can(&varied(POWER, 0, 0x1360)).can(&varied(FLAGS, 0, 0xAF));
+    let reading = bench.readings()[0];
+    assert_eq!(reading.voltage_v, None);
+    assert_eq!(reading.current_a, Some(-0.9));
+    assert_eq!(reading.soc_percent, Some(255.0));
+    assert_eq!(protections(reading), "charge_undertemperature");
+}
+
+#[test]
+fn a_probe_only_listens() {
+    assert_eq!(Yuhesen::new(&Setup::default()).unwrap().begin_probe(&[]), SafeRequests::Only(Vec::new()));
 }
 
 #[test]
