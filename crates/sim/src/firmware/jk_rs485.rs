@@ -11,6 +11,13 @@ const DEVICE_INFO: u8 = 0x1C;
 const SETTINGS: u8 = 0x1E;
 const CELL_INFO: u8 = 0x20;
 
+const READ_REGISTERS: u8 = 0x03;
+/// Where the vendor's map has the device info, which is that frame from its model on. Addresses count bytes.
+const MODEL_ADDRESS: u16 = 0x1400;
+const MODEL_OFFSET: usize = 6;
+/// Up to the end of the two counters. The passwords lie further on.
+const READABLE_BYTES: usize = 0x28;
+
 pub(crate) fn opening_requests(address: u8) -> Vec<Vec<u8>> {
     vec![request(address, DEVICE_INFO), request(address, SETTINGS)]
 }
@@ -24,12 +31,34 @@ pub(crate) struct Polled;
 
 impl Firmware for Polled {
     fn answer(&mut self, heard: &[u8], turn: &mut Turn) -> Option<()> {
-        let whole @ [address @ 1..=15, 0x10, 0x16, register, ..] = *heard.last_chunk::<11>()? else { return None };
-        if whole[..] != request(address, register) {
-            return None;
-        }
-        reply(turn, address, register)
+        answer_poll(heard, turn).or_else(|| answer_read(heard, turn))
     }
+}
+
+fn answer_poll(heard: &[u8], turn: &mut Turn) -> Option<()> {
+    let whole @ [address @ 1..=15, 0x10, 0x16, register, ..] = *heard.last_chunk::<11>()? else { return None };
+    if whole[..] != request(address, register) {
+        return None;
+    }
+    reply(turn, address, register)
+}
+
+/// A true Modbus read, of the model and the versions.
+fn answer_read(heard: &[u8], turn: &mut Turn) -> Option<()> {
+    let whole = *heard.last_chunk::<8>()?;
+    let [address @ 1..=15, READ_REGISTERS, high, low, 0, words @ 1..=125, ..] = whole else { return None };
+    if whole[..] != with_crc(&whole[..6]) {
+        return None;
+    }
+    let start = usize::from(u16::from_be_bytes([high, low]).checked_sub(MODEL_ADDRESS)?);
+    let mut info = device_info(Slots32, turn.battery_at(address)?, 0)[MODEL_OFFSET..][..READABLE_BYTES].to_vec();
+    // Unlike the frame, the map has its numbers high byte first.
+    for counter in info[0x20..].chunks_mut(4) {
+        counter.reverse();
+    }
+    let data = info.get(start..start + 2 * usize::from(words))?;
+    turn.say(with_crc(&[&[address, READ_REGISTERS, data.len() as u8], data].concat()));
+    Some(())
 }
 
 /// A bus whose master goes round the addresses. A request from outside would collide with it, and gets no answer.

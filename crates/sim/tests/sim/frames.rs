@@ -101,6 +101,20 @@ fn newer_jk_firmware_streams_only_after_both_commands() {
 }
 
 #[test]
+fn a_jk_on_a_bus_tells_its_model_to_a_modbus_read() {
+    const READ_MODEL: &str = "01031400000841FC";
+    let mut device = Device::frozen(Model::JkRs485);
+    assert_eq!(ask(&mut device, READ_MODEL), ["0103104A4B5F5042324131365332305000000074DB"]);
+    let with_hardware_version = ask(&mut device, "01031400000AC03D").concat();
+    assert!(with_hardware_version.starts_with("0103144A4B5F5042324131365332305000000031354100"));
+    assert_eq!(ask(&mut device, "01031400000841FD"), [""; 0], "the checksum is wrong");
+
+    let mut elsewhere = Device::new(Model::JkRs485, PackSpec { address: 2, ..PackSpec::frozen() });
+    assert_eq!(ask(&mut elsewhere, READ_MODEL), [""; 0]);
+    assert_eq!(ask(&mut with_fault(Model::JkRs485, Fault::Silence), READ_MODEL), [""; 0]);
+}
+
+#[test]
 fn a_bus_master_speaks_for_itself_and_then_polls_the_others() {
     let mut device = Device::frozen(Model::JkRs485Master).with_pack(PackSpec { address: 0, ..PackSpec::frozen() });
     let frames = (0..5).flat_map(|slot| sent(&mut device, Duration::from_millis(220 * slot)));
