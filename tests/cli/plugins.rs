@@ -10,12 +10,21 @@ use std::process::Command;
 use packwatch_harness::{repository, run};
 use tempfile::TempDir;
 
+/// The protocols `first` and `second`, for batteries that send `a` for 12 V and `b` for 24 V.
+const SEVERAL: &str = "crates/plugin-host/tests/host/c/several.c";
+const FAULTY: &str = "tests/cli/plugins/faulty.c";
+
 /// A folder whose `plugins` holds the library built from this C file of the repository.
 fn folder_with_c_plugin(source: &str) -> TempDir {
+    folder_with_c_variant(source, &[])
+}
+
+fn folder_with_c_variant(source: &str, macros: &[&str]) -> TempDir {
     let folder = TempDir::new().unwrap();
     std::fs::create_dir(folder.path().join("plugins")).unwrap();
     let mut cc = Command::new("cc");
     cc.current_dir(repository()).args(["-shared", "-fPIC", "-std=gnu99", "-Wall", "-Werror", "-Icrates/sdk/include"]);
+    cc.args(macros.iter().map(|it| format!("-D{it}")));
     run(cc.args([source, "-o"]).arg(c_library(&folder)), "").expect_status(0);
     folder
 }

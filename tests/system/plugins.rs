@@ -24,7 +24,8 @@ fn target() -> std::path::PathBuf {
 
 /// Takes the collector's next connection, and answers its first request.
 fn answer(listener: &TcpListener, reply: &[u8]) -> TcpStream {
-    let (mut connection, mut request) = (wait_for("a connection", || listener.accept().ok()).0, [0; 3]);
+    let (mut connection, _) = wait_for("a connection", || listener.accept().ok());
+    let mut request = [0; 3];
     connection.read_exact(&mut request).unwrap();
     assert_eq!(request, [0xAC, 0x01, 0xAD]);
     connection.write_all(reply).unwrap();

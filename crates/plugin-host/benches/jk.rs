@@ -25,11 +25,13 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut subjects = [
         ("bare copy and checksum", bare(), Vec::new()),
         ("built in", driver(builtin::<packwatch_jk::Jk>().as_ref())?, Vec::new()),
-        ("through the C ABI", driver(packwatch_plugin_host::load(&library)?.protocol.as_ref())?, Vec::new()),
+        ("through the C ABI", driver(packwatch_plugin_host::load(&library)?[0].protocol.as_ref())?, Vec::new()),
     ];
     // They take turns, so that a busy neighbour slows all alike.
     for _ in 0..ROUNDS {
-        subjects.iter_mut().for_each(|(_, subject, rates)| rates.push(rate(subject, &frames)));
+        for (_, subject, rates) in &mut subjects {
+            rates.push(rate(subject, &frames));
+        }
     }
     for (name, _, mut rates) in subjects {
         rates.sort_by(f64::total_cmp);
@@ -42,15 +44,20 @@ fn bare() -> Subject {
     let mut buffer = Vec::new();
     Box::new(move |frame| {
         buffer.clear();
-        frame.chunks(NOTIFICATION_BYTES).for_each(|chunk| buffer.extend_from_slice(chunk));
+        for chunk in frame.chunks(NOTIFICATION_BYTES) {
+            buffer.extend_from_slice(chunk);
+        }
         black_box(&buffer).split_last().is_some_and(|(sum, body)| checksum::sum8(body) == *sum)
     })
 }
 
 fn driver(protocol: &dyn Protocol) -> Result<Subject, Box<dyn Error>> {
-    let (mut driver, mut out) = (protocol.open(&Setup::default())?, Output::default());
+    let mut driver = protocol.open(&Setup::default())?;
+    let mut out = Output::default();
     Ok(Box::new(move |frame| {
-        frame.chunks(NOTIFICATION_BYTES).for_each(|chunk| driver.handle_bytes(chunk, Duration::ZERO, &mut out));
+        for chunk in frame.chunks(NOTIFICATION_BYTES) {
+            driver.handle_bytes(chunk, Duration::ZERO, &mut out);
+        }
         let is_reading =
             |action: &Action| matches!(black_box(action), Action::Report { report: Report::Reading(_), .. });
         out.drain().filter(is_reading).count() == 1
@@ -59,7 +66,8 @@ fn driver(protocol: &dyn Protocol) -> Result<Subject, Box<dyn Error>> {
 
 fn rate(subject: &mut Subject, frames: &[Vec<u8>]) -> f64 {
     let cpu_time = || Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap_or_default();
-    let (start, mut count) = (cpu_time(), 0);
+    let start = cpu_time();
+    let mut count = 0;
     while cpu_time() - start < ROUND {
         // Reading the CPU clock is a system call, so it is done seldom.
         for frame in frames.iter().cycle().take(20_000) {

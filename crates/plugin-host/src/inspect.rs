@@ -7,7 +7,7 @@ use std::path::Path;
 
 use packwatch_sdk::wire::Wire;
 
-use crate::Refusal;
+use crate::refusal::Refusal;
 
 const OTHERS_MAY_WRITE: u32 = 0o0002;
 const STICKY: u32 = 0o1000;
@@ -19,10 +19,10 @@ const MACHINES: [(u16, &str); 5] = [(3, "x86"), (40, "arm"), (62, "x86_64"), (18
 pub(crate) fn permissions(path: &Path) -> Result<(), Refusal> {
     // In a sticky folder such as /tmp, others can add a library but cannot replace a folder that is not theirs.
     let strict_levels = if path.is_dir() { 1 } else { 2 };
-    for (level, part) in path.ancestors().enumerate() {
-        let mode = part.metadata()?.permissions().mode();
+    for (level, ancestor) in path.ancestors().enumerate() {
+        let mode = ancestor.metadata()?.permissions().mode();
         if mode & OTHERS_MAY_WRITE != 0 && (level < strict_levels || mode & STICKY == 0) {
-            return Err(Refusal::WorldWritable(part.display().to_string()));
+            return Err(Refusal::WorldWritable(ancestor.display().to_string()));
         }
     }
     Ok(())
@@ -41,7 +41,7 @@ pub(crate) fn format(file: &Path) -> Result<(), Refusal> {
     if !header.starts_with(b"\x7FELF") {
         return Err(Refusal::NotALibrary);
     }
-    let (machine, is_64_bit, end) = read_elf_header(&header).ok_or(Refusal::Truncated)?;
+    let ElfHeader { machine, is_64_bit, sections_end } = ElfHeader::read(&header).ok_or(Refusal::Truncated)?;
     let expected = std::env::consts::ARCH;
     let found = MACHINES.iter().find(|(number, _)| *number == machine).map(|(_, name)| *name);
     let is_comparable = found.is_some() || MACHINES.iter().any(|(_, name)| *name == expected);
@@ -50,16 +50,27 @@ pub(crate) fn format(file: &Path) -> Result<(), Refusal> {
         let found = format!("{name} ({}-bit)", if is_64_bit { 64 } else { 32 });
         return Err(Refusal::Architecture { found, expected: expected.into() });
     }
-    if file.metadata()?.len() < end {
+    if file.metadata()?.len() < sections_end {
         return Err(Refusal::Truncated);
     }
     Ok(())
 }
 
-/// The processor, whether it has 64 bits, and where the section table ends, which linkers put last.
-fn read_elf_header(header: &[u8]) -> Option<(u16, bool, u64)> {
-    let is_64_bit = header.u8_at(4)? == 2;
-    let (start, sizes_at) = if is_64_bit { (header.u64_le(40)?, 58) } else { (header.u32_le(32)?.into(), 46) };
-    let length = u64::from(header.u16_le(sizes_at)?) * u64::from(header.u16_le(sizes_at + 2)?);
-    Some((header.u16_le(18)?, is_64_bit, start.saturating_add(length)))
+struct ElfHeader {
+    machine: u16,
+    is_64_bit: bool,
+    /// Where the section table ends, which linkers put last.
+    sections_end: u64,
+}
+
+impl ElfHeader {
+    fn read(header: &[u8]) -> Option<Self> {
+        let is_64_bit = header.u8_at(4)? == 2;
+        let sections_start = if is_64_bit { header.u64_le(40)? } else { header.u32_le(32)?.into() };
+        let sizes_at = if is_64_bit { 58 } else { 46 };
+        let entry_bytes = u64::from(header.u16_le(sizes_at)?);
+        let entry_count = u64::from(header.u16_le(sizes_at + 2)?);
+        let sections_end = sections_start.saturating_add(entry_bytes * entry_count);
+        Some(Self { machine: header.u16_le(18)?, is_64_bit, sections_end })
+    }
 }

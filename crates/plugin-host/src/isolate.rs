@@ -4,8 +4,9 @@
 //! output goes to the log, so a plugin that prints does no harm.
 
 mod child;
+mod message;
 
-use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
+use std::io::{self, BufRead, BufReader, ErrorKind, Read};
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
@@ -14,16 +15,20 @@ use std::process::{Child, Command};
 use std::sync::Arc;
 use std::time::Duration;
 
-use packwatch_sdk::{Action, CanFrame, CanId, Descriptor, Driver, Output, Protocol, Setup, SetupError};
-use serde::{Deserialize, Serialize};
+use packwatch_sdk::{CanFrame, Descriptor, Driver, Output, Protocol, SafeRequests, Setup, SetupError};
 use tokio::runtime::{Handle, RuntimeFlavor};
 
 pub use self::child::serve;
+use self::message::{Call, Reply, restore_infinities, write_line};
+use crate::instance::Instance;
 
 /// A call takes microseconds. The rest is for a machine that swaps.
 const CALL_TIMEOUT: Duration = Duration::from_secs(5);
 const START_TIMEOUT: Duration = Duration::from_secs(30);
 const MAX_REPLY_BYTES: u64 = 64 << 20;
+/// A large chunk of a replay must not run into the limits of one call.
+const MAX_CALL_BYTES: usize = 16 << 10;
+const OUT_OF_TURN: &str = "the isolated driver answered out of turn";
 
 /// `protocol`, with each driver in a child process that ends when the driver is dropped. `library` is the file that it
 /// was loaded from, unless it is built in.
@@ -34,23 +39,7 @@ pub fn isolated(protocol: Arc<dyn Protocol>, library: Option<&Path>) -> Arc<dyn 
     Arc::new(Isolated { protocol, library: library.map(Path::to_owned) })
 }
 
-#[derive(Serialize, Deserialize)]
-enum Call {
-    Open(Setup),
-    Bytes(Vec<u8>, Duration),
-    Can(CanFrame, Duration),
-    Deadline(Duration),
-    Finish,
-}
-
-#[derive(Serialize, Deserialize)]
-enum Reply {
-    Opened(Vec<CanId>),
-    Refused(String),
-    Actions(Vec<Action>),
-    Panicked(String),
-}
-
+/// The factory of drivers in child processes.
 struct Isolated {
     protocol: Arc<dyn Protocol>,
     library: Option<PathBuf>,
@@ -66,11 +55,10 @@ impl Protocol for Isolated {
             panic!("cannot start a process for an isolated driver: {error}; check the limits on processes and memory")
         });
         match driver.exchange(&Call::Open(setup.clone()), START_TIMEOUT) {
-            Reply::Opened(can_ids) => driver.can_ids = can_ids,
-            Reply::Refused(why) => return Err(SetupError::new(why)),
-            _ => panic!("the isolated driver answered out of turn"),
+            Reply::Opened(can_ids) => Ok(driver.into_driver(can_ids)),
+            Reply::Refused(why) => Err(SetupError::new(why)),
+            _ => panic!("{OUT_OF_TURN}"),
         }
-        Ok(Box::new(driver))
     }
 
     fn blank_secrets(&self, bytes: &mut [u8], at_end: bool) -> usize {
@@ -92,21 +80,21 @@ impl Isolated {
             // Ctrl-C is for the collector, which then ends its children in order.
             .process_group(0)
             .spawn()?;
-        Ok(ChildDriver { child, socket: BufReader::new(socket), can_ids: Vec::new() })
+        Ok(ChildDriver { child, socket: BufReader::new(socket) })
     }
 }
 
 struct ChildDriver {
     child: Child,
     socket: BufReader<UnixStream>,
-    can_ids: Vec<CanId>,
 }
 
 impl ChildDriver {
     fn call(&mut self, call: &Call, out: &mut Output) {
-        match self.exchange(call, CALL_TIMEOUT) {
-            Reply::Actions(actions) => actions.into_iter().for_each(|action| out.push(action)),
-            _ => panic!("the isolated driver answered out of turn"),
+        let Reply::Actions(mut actions) = self.exchange(call, CALL_TIMEOUT) else { panic!("{OUT_OF_TURN}") };
+        restore_infinities(&mut actions);
+        for action in actions {
+            out.push(action);
         }
     }
 
@@ -143,18 +131,18 @@ impl ChildDriver {
     }
 }
 
-impl Driver for ChildDriver {
-    fn descriptor() -> Descriptor {
-        unreachable!("an isolated driver is described by its protocol")
-    }
-
-    fn new(_: &Setup) -> Result<Self, SetupError> {
-        unreachable!("an isolated driver is made by its protocol")
+impl Instance for ChildDriver {
+    fn begin_probe(&mut self, known_addresses: &[u8]) -> SafeRequests {
+        match self.exchange(&Call::BeginProbe(known_addresses.to_vec()), CALL_TIMEOUT) {
+            Reply::SafeRequests(requests) => requests,
+            _ => panic!("{OUT_OF_TURN}"),
+        }
     }
 
     fn handle_bytes(&mut self, bytes: &[u8], now: Duration, out: &mut Output) {
-        // A large chunk of a replay must not run into the limits of one call.
-        bytes.chunks(16 * 1024).for_each(|chunk| self.call(&Call::Bytes(chunk.to_vec(), now), out));
+        for chunk in bytes.chunks(MAX_CALL_BYTES) {
+            self.call(&Call::Bytes(chunk.to_vec(), now), out);
+        }
     }
 
     fn handle_can(&mut self, frame: &CanFrame, now: Duration, out: &mut Output) {
@@ -168,22 +156,12 @@ impl Driver for ChildDriver {
     fn finish(&mut self, out: &mut Output) {
         self.call(&Call::Finish, out);
     }
-
-    fn can_ids(&self) -> Vec<CanId> {
-        self.can_ids.clone()
-    }
 }
 
 impl Drop for ChildDriver {
     fn drop(&mut self) {
         self.end();
     }
-}
-
-fn write_line(mut socket: &UnixStream, message: &impl Serialize) -> io::Result<()> {
-    let mut line = serde_json::to_vec(message)?;
-    line.push(b'\n');
-    socket.write_all(&line)
 }
 
 /// Waits without holding up a worker of the runtime, if this is one.

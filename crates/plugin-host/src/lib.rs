@@ -6,10 +6,13 @@
 
 mod foreign;
 mod inspect;
+mod instance;
 mod isolate;
 mod load;
+mod refusal;
 pub mod scaffold;
 
-pub use foreign::from_table;
+pub use foreign::{from_list, from_table};
 pub use isolate::{isolated, serve};
-pub use load::{LoadError, LoadedPlugin, Refusal, load, load_dir};
+pub use load::{LoadedPlugin, load, load_dir};
+pub use refusal::{LoadError, Refusal};

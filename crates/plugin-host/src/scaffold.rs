@@ -58,7 +58,8 @@ pub fn c(name: &str) -> Vec<(String, String)> {
 /// A member's package and dependencies, with what they inherit from the workspace filled in.
 fn standalone(manifest: &str) -> String {
     let parse = |text: &str| text.parse::<Table>().expect("Cargo has read this manifest");
-    let (mut member, root) = (parse(manifest), parse(WORKSPACE_MANIFEST));
+    let root = parse(WORKSPACE_MANIFEST);
+    let mut member = parse(manifest);
     member.retain(|section, _| ["package", "dependencies"].contains(&section));
     for (section, entries) in &mut member {
         for (key, value) in entries.as_table_mut().into_iter().flatten() {

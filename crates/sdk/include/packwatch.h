@@ -1,8 +1,8 @@
 // The interface between packwatch and a driver plugin. SPDX-License-Identifier: MIT OR Apache-2.0
 // Generated from the SDK's abi.rs; do not edit.
 //
-// A plugin is a shared library that defines packwatch_plugin(). Its driver does no I/O and reads no clock: it is given
-// input and the time, and answers through a pw_output.
+// A plugin is a shared library that holds one or more protocols. A protocol's driver does no I/O and reads no clock: it
+// is given input and the time, and answers through a pw_output.
 //
 // - What the collector passes to a function is valid until that function returns. Copy what you keep.
 // - What the plugin passes to a pw_output is copied before that call returns.
@@ -28,9 +28,17 @@
 #define PW_HAS(type, pointer, member) ((pointer)->size >= offsetof(type, member) + sizeof((pointer)->member))
 
 struct pw_plugin;
+struct pw_protocol;
 struct pw_output;
 
-// Define this function. It returns a table that lives as long as the library.
+// Define this function. It returns the library's protocols, ended by NULL, which live as long as the library.
+#ifdef __cplusplus
+extern "C"
+#endif
+__attribute__((visibility("default"))) const struct pw_protocol *const *packwatch_protocols(void);
+
+// Define this one too, for collectors that know no other. It returns the first protocol's table. A library with only
+// this function has that one protocol.
 #ifdef __cplusplus
 extern "C"
 #endif
@@ -206,9 +214,9 @@ typedef struct pw_file {
 
 // What a driver is told when it is made.
 typedef struct pw_setup {
-  // The size of this struct in the running collector.
+  // The size of this struct in the running collector. Check it before reading any other member.
   uint32_t size;
-  // A `PW_TRANSPORT_` value.
+  // A `PW_TRANSPORT_` value. Refuse one that you do not know.
   uint32_t transport;
   // Decode frames with a wrong checksum too.
   bool ignore_checksums;
@@ -330,5 +338,21 @@ typedef struct pw_plugin {
   // the rest come again with more behind them. With `at_end`, all must be made safe.
   size_t (*blank_secrets)(uint8_t *bytes, size_t length, bool at_end, struct pw_output *out);
 } pw_plugin;
+
+// One entry in the list that `packwatch_protocols` returns.
+typedef struct pw_protocol {
+  // `sizeof(pw_protocol)`.
+  uint32_t size;
+  // Its description and its driver.
+  const struct pw_plugin *plugin;
+  // Called right after `open` when the user has not named this protocol, so that the link may lead to a stranger.
+  // Pass `out->send` each request that is a read to every device, and return true; this call sends nothing. With
+  // false or NULL, the driver declares nothing, and its requests go out unless they are a write in a known protocol.
+  //
+  // Until the driver has accepted a frame or made a report, the collector sends no others. On a shared bus the
+  // driver must go on sending only these to each address, until the pack there has proved to be of its kind. The
+  // `known` addresses have proved that on an earlier connection.
+  bool (*begin_probe)(void *driver, const uint8_t *known, size_t count, struct pw_output *out);
+} pw_protocol;
 
 #endif  /* PACKWATCH_H */

@@ -6,11 +6,14 @@
 //! at its end (which must stay free of padding), and a list of constants may gain values.
 
 mod field;
+mod reading;
 
 use std::ffi::{c_char, c_void};
 use std::time::Duration;
 
 pub use field::*;
+
+use crate::Transport;
 
 /// Changes only if plugins that were built before cannot work any more.
 pub const ABI_VERSION: u32 = 1;
@@ -45,6 +48,25 @@ pub const CAN_EXTENDED: u32 = 0x8000_0000;
 
 /// The address of a pack that has its link to itself.
 pub const NO_ADDRESS: i32 = -1;
+
+/// One entry in the list that `packwatch_protocols` returns.
+#[repr(C)]
+#[non_exhaustive]
+pub struct Protocol {
+    /// `sizeof(pw_protocol)`.
+    pub size: u32,
+    /// Its description and its driver.
+    pub plugin: *const Plugin,
+    /// Called right after `open` when the user has not named this protocol, so that the link may lead to a stranger.
+    /// Pass `out->send` each request that is a read to every device, and return true; this call sends nothing. With
+    /// false or NULL, the driver declares nothing, and its requests go out unless they are a write in a known protocol.
+    ///
+    /// Until the driver has accepted a frame or made a report, the collector sends no others. On a shared bus the
+    /// driver must go on sending only these to each address, until the pack there has proved to be of its kind. The
+    /// `known` addresses have proved that on an earlier connection.
+    pub begin_probe:
+        Option<unsafe extern "C" fn(driver: *mut c_void, known: *const u8, count: usize, out: *mut Output) -> bool>,
+}
 
 /// A protocol: what the collector must know about it, and the functions of its driver.
 ///
@@ -120,9 +142,9 @@ pub struct BleProfile {
 /// What a driver is told when it is made.
 #[repr(C)]
 pub struct Setup {
-    /// The size of this struct in the running collector.
+    /// The size of this struct in the running collector. Check it before reading any other member.
     pub size: u32,
-    /// A `PW_TRANSPORT_` value.
+    /// A `PW_TRANSPORT_` value. Refuse one that you do not know.
     pub transport: u32,
     /// Decode frames with a wrong checksum too.
     pub ignore_checksums: bool,
@@ -197,6 +219,27 @@ pub struct Output {
 #[inline]
 pub fn nanoseconds(time: Duration) -> u64 {
     time.as_nanos().try_into().unwrap_or(u64::MAX)
+}
+
+/// A transport as it crosses the ABI.
+pub fn transport_to_raw(transport: Transport) -> u32 {
+    match transport {
+        Transport::Capture => TRANSPORT_CAPTURE,
+        Transport::Serial => TRANSPORT_SERIAL,
+        Transport::Ble => TRANSPORT_BLE,
+        Transport::Can => TRANSPORT_CAN,
+    }
+}
+
+/// The reverse of [`transport_to_raw`]. `None` for one that is newer than this SDK.
+pub fn transport_from_raw(raw: u32) -> Option<Transport> {
+    match raw {
+        TRANSPORT_CAPTURE => Some(Transport::Capture),
+        TRANSPORT_SERIAL => Some(Transport::Serial),
+        TRANSPORT_BLE => Some(Transport::Ble),
+        TRANSPORT_CAN => Some(Transport::Can),
+        _ => None,
+    }
 }
 
 /// An identifier as it crosses the ABI.

@@ -40,9 +40,9 @@ pub trait Driver: Send + 'static {
     /// Called before anything else when the user has not named this protocol, so that the link may lead to a stranger:
     /// an inverter, a meter or another make of BMS. Returns the requests that are a read to every such device.
     ///
-    /// Until the driver has reported on a pack, the collector sends no others. On a shared bus the driver must go on
-    /// sending only these to each address, until the pack there has proved to be of its kind. `known_addresses` have
-    /// proved that on an earlier connection.
+    /// Until the driver has accepted a frame or made a report, the collector sends no others. On a shared bus the
+    /// driver must go on sending only these to each address, until the pack there has proved to be of its kind.
+    /// `known_addresses` have proved that on an earlier connection.
     fn begin_probe(&mut self, known_addresses: &[u8]) -> SafeRequests {
         SafeRequests::Undeclared
     }

@@ -6,8 +6,8 @@ use std::path::Path;
 fn the_header_is_up_to_date() {
     let sdk = Path::new(env!("CARGO_MANIFEST_DIR"));
     let config = cbindgen::Config::from_file(sdk.join("cbindgen.toml")).unwrap();
-    let sources = ["src/abi.rs", "src/abi/field.rs"].map(|source| sdk.join(source));
-    let builder = sources.iter().fold(cbindgen::Builder::new().with_config(config), cbindgen::Builder::with_src);
+    let builder = cbindgen::Builder::new().with_config(config);
+    let builder = builder.with_src(sdk.join("src/abi.rs")).with_src(sdk.join("src/abi/field.rs"));
     let mut generated = Vec::new();
     builder.generate().unwrap().write(&mut generated);
 

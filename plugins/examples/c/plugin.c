@@ -25,6 +25,14 @@ typedef struct {
 } bms;
 
 static void *open_bms(const pw_setup *setup, pw_output *out) {
+    if (!PW_HAS(pw_setup, setup, file_count)) {
+        out->refuse_setup(out, "the collector's setup is too short for this plugin; upgrade the collector");
+        return NULL;
+    }
+    if (setup->transport > PW_TRANSPORT_CAN) {
+        out->refuse_setup(out, "this plugin does not know the link's transport; use a serial or a TCP link");
+        return NULL;
+    }
     if (setup->option_count > 0) {
         out->refuse_setup(out, "this protocol takes no options; remove them");
         return NULL;
@@ -38,6 +46,15 @@ static void *open_bms(const pw_setup *setup, pw_output *out) {
     self->polls = setup->transport != PW_TRANSPORT_CAPTURE;
     self->ignore_checksums = setup->ignore_checksums;
     return self;
+}
+
+// `scan` sends these to devices of unknown make, so list only what no device could take for a write.
+static bool begin_probe(void *driver, const uint8_t *known, size_t count, pw_output *out) {
+    (void)driver;
+    (void)known;
+    (void)count;
+    out->send(out, REQUEST, sizeof REQUEST);
+    return true;
 }
 
 static void handle_deadline(void *driver, uint64_t now, pw_output *out) {
@@ -102,25 +119,35 @@ static void handle_bytes(void *driver, const uint8_t *bytes, size_t length, uint
             }
             out->reject_frame(out, PW_REJECT_CHECKSUM, "the frame's checksum is wrong");
         }
-        memmove(self->frame, self->frame + 1, --self->filled);
+        self->filled--;
+        memmove(self->frame, self->frame + 1, self->filled);
     }
 }
 
+static const uint32_t BAUD_RATES[] = {9600};
+static const char *const PROTECTIONS[] = {"fan_fault", NULL};
+
+static const pw_plugin PLUGIN = {
+    .abi_version = PW_ABI_VERSION,
+    .size = sizeof(pw_plugin),
+    .name = "acme",
+    .summary = "An example BMS with four cells",
+    .protections = PROTECTIONS,
+    .baud_rates = BAUD_RATES,
+    .baud_rate_count = PW_COUNT(BAUD_RATES),
+    .open = open_bms,
+    .close = free,
+    .handle_bytes = handle_bytes,
+    .handle_deadline = handle_deadline,
+};
+
+const pw_protocol *const *packwatch_protocols(void) {
+    static const pw_protocol protocol = {.size = sizeof(pw_protocol), .plugin = &PLUGIN, .begin_probe = begin_probe};
+    static const pw_protocol *const protocols[] = {&protocol, NULL};
+    return protocols;
+}
+
+// For collectors that know only one protocol to a library.
 const pw_plugin *packwatch_plugin(void) {
-    static const uint32_t baud_rates[] = {9600};
-    static const char *const protections[] = {"fan_fault", NULL};
-    static const pw_plugin plugin = {
-        .abi_version = PW_ABI_VERSION,
-        .size = sizeof(pw_plugin),
-        .name = "acme",
-        .summary = "An example BMS with four cells",
-        .protections = protections,
-        .baud_rates = baud_rates,
-        .baud_rate_count = PW_COUNT(baud_rates),
-        .open = open_bms,
-        .close = free,
-        .handle_bytes = handle_bytes,
-        .handle_deadline = handle_deadline,
-    };
-    return &plugin;
+    return &PLUGIN;
 }

@@ -5,9 +5,9 @@ use std::path::Path;
 use packwatch_harness::{Collector, Signal, wait_for};
 use packwatch_sim::{Device, Model, Simulator};
 
-use super::folder_with_c_plugin;
+use super::{FAULTY, SEVERAL, folder_with_c_plugin};
 
-/// The battery of `faulty.c`, on a TCP port.
+/// A battery that sends single letters, on a TCP port.
 struct Letters(TcpListener);
 
 impl Letters {
@@ -18,10 +18,8 @@ impl Letters {
     }
 
     fn source_table(&self, id: &str, isolate: bool) -> String {
-        format!(
-            "[sources.{id}]\nprotocol = 'faulty'\nlink = 'tcp:{}'\nisolate = {isolate}\n",
-            self.0.local_addr().unwrap()
-        )
+        let address = self.0.local_addr().unwrap();
+        format!("[sources.{id}]\nprotocol = 'faulty'\nlink = 'tcp:{address}'\nisolate = {isolate}\n")
     }
 
     /// Sends a letter on the collector's next connection.
@@ -34,7 +32,7 @@ impl Letters {
 
 fn start(sources: &[String]) -> Collector {
     let configuration = format!("plugin_dir = 'plugins'\n{}", sources.concat());
-    Collector::start_in(folder_with_c_plugin("tests/cli/plugins/faulty.c"), &configuration)
+    Collector::start_in(folder_with_c_plugin(FAULTY), &configuration)
 }
 
 fn hanging_processes(collector: &Collector, count: usize) -> Vec<String> {
@@ -88,5 +86,19 @@ fn a_hanging_child_does_not_outlive_the_collector() {
         let child = hanging_processes(&collector, 1).remove(0);
         assert_eq!(collector.process.stop(signal).success(), signal == Signal::TERM);
         wait_for("the child to end", || (!is_running(&child)).then_some(()));
+    }
+}
+
+#[test]
+fn each_protocol_of_a_library_runs_in_a_child() {
+    let batteries = [("first", b'a', 12.0, Letters::new()), ("second", b'b', 24.0, Letters::new())];
+    let mut configuration = String::from("plugin_dir = 'plugins'\n");
+    for (name, _, _, battery) in &batteries {
+        configuration += &battery.source_table(name, true).replace("faulty", name);
+    }
+    let collector = Collector::start_in(folder_with_c_plugin(SEVERAL), &configuration);
+    for (name, letter, voltage_v, battery) in &batteries {
+        let _connection = battery.send(*letter);
+        collector.wait_for_metric(&format!(r#"bms_voltage_volts{{pack="{name}"}}"#), |volts| volts == *voltage_v);
     }
 }

@@ -8,7 +8,7 @@ use packwatch_sim::{Device, Model, Simulator};
 use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
 use serde_json::json;
 
-use super::{c_library, folder_with_c_plugin, folder_with_rust_plugins, packwatch_in};
+use super::{SEVERAL, c_library, folder_with_c_plugin, folder_with_rust_plugins, packwatch_in};
 
 const C_EXAMPLE: &str = "plugins/examples/c/plugin.c";
 const CAPTURE: &str = include_str!("../../../plugins/examples/acme/capture.hex");
@@ -69,7 +69,8 @@ fn the_c_plugins_readings_reach_parquet() {
     let file = File::open(only_entry(only_entry(collector.path("data/parquet/readings")))).unwrap();
     let rows = ParquetRecordBatchReader::try_new(file, 10).unwrap().next().unwrap().unwrap();
     let numbers = |column: &str| rows[column].as_primitive::<Float64Type>().values().to_vec();
-    assert_eq!((numbers("voltage_v"), numbers("current_a")), (vec![13.2], vec![-2.5]));
+    assert_eq!(numbers("voltage_v"), [13.2]);
+    assert_eq!(numbers("current_a"), [-2.5]);
 }
 
 #[test]
@@ -85,6 +86,14 @@ fn the_list_shows_where_each_driver_is_from_and_a_refused_one_stops_the_start() 
         let error = run(&mut packwatch_in(folder.path(), command), "").expect_status(2).stderr;
         assert!(error.contains("plugin.so: any user can write"), "{error}");
     }
+}
+
+#[test]
+fn the_list_shows_each_protocol_of_a_library() {
+    let folder = folder_with_c_plugin(SEVERAL);
+    let list = run(&mut packwatch_in(folder.path(), "plugin list --plugin-dir plugins"), "").expect_status(0).stdout;
+    let loaded = list.lines().filter(|line| line.contains("plugin.so"));
+    assert!(loaded.filter_map(|line| line.split(' ').next()).eq(["first", "second"]), "{list}");
 }
 
 #[test]

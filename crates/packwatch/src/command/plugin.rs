@@ -1,11 +1,9 @@
 mod check;
+mod find;
 mod list;
 mod new;
 
-use std::path::PathBuf;
-use std::sync::Arc;
-
-use packwatch_sdk::Protocol;
+use std::path::{Path, PathBuf};
 
 use crate::configuration::ConfigArgs;
 use crate::failure::Failure;
@@ -35,19 +33,18 @@ pub(crate) fn run(args: Args) -> Result<(), Failure> {
         Command::New(args) => new::run(&args),
         Command::List(config) => list::run(&config),
         Command::Check(args) => check::run(args),
-        Command::Serve { name, library } => {
-            let protocol = match library {
-                Some(library) => Some(packwatch_plugin_host::load(&library)?.protocol),
-                None => built_in(&name),
-            };
-            // The file may have been replaced since the collector loaded it.
-            let protocol = protocol.filter(|protocol| protocol.descriptor().name == name);
-            let gone = || Failure::usage(format!("the protocol `{name}` is gone; restart the collector"));
-            Ok(packwatch_plugin_host::serve(protocol.ok_or_else(gone)?.as_ref())?)
-        }
+        Command::Serve { name, library } => serve(&name, library.as_deref()),
     }
 }
 
-fn built_in(name: &str) -> Option<Arc<dyn Protocol>> {
-    protocols::built_in().into_iter().find(|protocol| protocol.descriptor().names().any(|known| known == name))
+fn serve(name: &str, library: Option<&Path>) -> Result<(), Failure> {
+    let candidates = match library {
+        Some(library) => find::in_library(library)?,
+        None => protocols::built_in(),
+    };
+    // The file may have been replaced since the collector loaded it.
+    let Some(protocol) = find::named(&candidates, name) else {
+        return Err(Failure::usage(format!("the protocol `{name}` is gone; restart the collector")));
+    };
+    Ok(packwatch_plugin_host::serve(protocol.as_ref())?)
 }

@@ -8,7 +8,8 @@ use packwatch_sdk::{
 };
 
 use super::names::Names;
-use super::{report, text};
+use super::report;
+use super::text::text;
 
 /// The memory that the answers to one call may take, and how much more each byte of input allows.
 const BUDGET_BYTES: usize = 4 << 20;
@@ -97,7 +98,10 @@ unsafe extern "C" fn report(out: *mut abi::Output, kind: u32, address: i32, fiel
     let address = match u8::try_from(address) {
         Ok(address) => Some(address),
         Err(_) if address == abi::NO_ADDRESS => None,
-        Err(_) => return answers.fail(|| format!("it reported on the address {address}, which is not from 0 to 255")),
+        Err(_) => {
+            answers.fail(|| format!("it reported on the address {address}, which is not from 0 to 255"));
+            return;
+        }
     };
     let mut report = match kind {
         abi::READING => Report::Reading(Reading::default()),
@@ -138,7 +142,9 @@ unsafe extern "C" fn reject_frame(out: *mut abi::Output, reason: u32, detail: *c
         _ => RejectReason::Malformed,
     };
     // SAFETY: as in `report`.
-    let (answers, detail) = unsafe { (Answers::behind(out), text(detail, 0)) };
+    let answers = unsafe { Answers::behind(out) };
+    // SAFETY: as in `report`.
+    let detail = unsafe { text(detail, 0) };
     let heap_bytes = detail.len();
     answers.push(Action::Reject(Rejection::new(reason, detail)), heap_bytes);
 }
@@ -152,7 +158,8 @@ unsafe extern "C" fn send(out: *mut abi::Output, bytes: *const u8, length: usize
     // SAFETY: as in `report`.
     let answers = unsafe { Answers::behind(out) };
     if length > Framer::MAX_FRAME_BYTES {
-        return answers.fail(|| format!("a request has {length} bytes, and the limit is {}", Framer::MAX_FRAME_BYTES));
+        answers.fail(|| format!("a request has {length} bytes, and the limit is {}", Framer::MAX_FRAME_BYTES));
+        return;
     }
     // SAFETY: as in `report`.
     answers.push(Action::Send(unsafe { abi::slice(bytes, length) }.to_vec()), length);
@@ -165,7 +172,9 @@ unsafe extern "C" fn wake_at(out: *mut abi::Output, time: u64) {
 
 unsafe extern "C" fn reconnect(out: *mut abi::Output, reason: *const c_char) {
     // SAFETY: as in `report`.
-    let (answers, reason) = unsafe { (Answers::behind(out), text(reason, 0)) };
+    let answers = unsafe { Answers::behind(out) };
+    // SAFETY: as in `report`.
+    let reason = unsafe { text(reason, 0) };
     let heap_bytes = reason.len();
     answers.push(Action::Reconnect(reason), heap_bytes);
 }

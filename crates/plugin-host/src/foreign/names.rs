@@ -3,8 +3,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use packwatch_sdk::Name;
 
-/// Each name becomes a series and a column, so a plugin must not invent them without end.
-const MAX_NAMES: usize = 4096;
+use super::fault::{MAX_NAMES, ReportFault};
 
 /// Checks the names in a driver's reports. A clone serves another driver of the same plugin.
 #[derive(Clone, Default)]
@@ -26,7 +25,7 @@ pub(super) enum Group {
 impl Names {
     /// Takes the name that is at `position` among a report's names. Those before it must have been taken already.
     #[inline]
-    pub(super) fn at(&mut self, position: usize, group: Group, bytes: &[u8]) -> Result<&'static str, String> {
+    pub(super) fn at(&mut self, position: usize, group: Group, bytes: &[u8]) -> Result<&'static str, ReportFault> {
         match self.latest.get(position) {
             Some(&(latest_group, name)) if latest_group == group && name.as_bytes() == bytes => Ok(name),
             _ => self.check(position, group, &String::from_utf8_lossy(bytes)),
@@ -34,21 +33,19 @@ impl Names {
     }
 
     #[cold]
-    fn check(&mut self, position: usize, group: Group, name: &str) -> Result<&'static str, String> {
+    fn check(&mut self, position: usize, group: Group, name: &str) -> Result<&'static str, ReportFault> {
         self.latest.truncate(position);
         let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
         let name = match known.get(name) {
             Some(name) => *name,
-            None if !Name::new(name).is_identifier() => {
-                return Err(format!("has the name {name:?}, which is not up to 64 of a-z, 0-9 and `_`"));
-            }
-            None if known.len() == MAX_NAMES => return Err(format!("has the name `{name}`, after {MAX_NAMES} others")),
+            None if !Name::new(name).is_identifier() => return Err(ReportFault::InvalidName(name.into())),
+            None if known.len() == MAX_NAMES => return Err(ReportFault::TooManyNames(name.into())),
             None => String::from(name).leak(),
         };
         known.insert(name);
         // Several of a vendor's bits may stand for one protection.
         if group != Group::Protections && self.latest.contains(&(group, name)) {
-            return Err(format!("has the name `{name}` twice"));
+            return Err(ReportFault::RepeatedName(name));
         }
         self.latest.push((group, name));
         Ok(name)

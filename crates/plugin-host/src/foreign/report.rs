@@ -1,16 +1,30 @@
 //! Builds a report from a plugin's list of fields.
 
-use packwatch_sdk::abi::{self, Field};
+use packwatch_model::{FieldMut, FieldType};
+use packwatch_sdk::abi::{self, Field, keys};
 use packwatch_sdk::{Fields, Info, Name, Reading, Report, Value};
 
+use super::fault::{MAX_CELLS, MAX_FIELDS, ReportFault};
 use super::names::{Group, Names};
-use super::{text, text_bytes};
+use super::text::{text, text_bytes};
 
-const MAX_FIELDS: usize = 1024;
-const MAX_CELLS: usize = 1024;
+/// The keys of a reading's fields follow each other from this one on.
+const FIRST_KEY: u64 = abi::VOLTAGE_V;
+const KEY_COUNT: usize = Reading::FIELDS.len();
 
-/// The keys whose `number` is all there is to them follow each other.
-const PLAIN_KEY_COUNT: usize = (abi::SUSPECT - abi::VOLTAGE_V + 1) as usize;
+/// For each key from the first, whether a `number` is all there is to it.
+const IS_PLAIN: [bool; KEY_COUNT] = {
+    let mut is_plain = [false; KEY_COUNT];
+    let mut index = 0;
+    while index < KEY_COUNT {
+        let field_type = Reading::FIELDS[index].field_type;
+        if field_type.is_number() || matches!(field_type, FieldType::Switch | FieldType::Flag) {
+            is_plain[(keys::READING_KEYS[index] - FIRST_KEY) as usize] = true;
+        }
+        index += 1;
+    }
+    is_plain
+};
 
 /// Fills an empty report, and says about how much heap it takes.
 ///
@@ -23,9 +37,9 @@ pub(super) unsafe fn fill(
     fields: *const Field,
     count: usize,
     names: &mut Names,
-) -> Result<usize, String> {
+) -> Result<usize, ReportFault> {
     if count > MAX_FIELDS {
-        return Err(format!("has {count} fields, and the limit is {MAX_FIELDS}"));
+        return Err(ReportFault::TooManyFields(count));
     }
     // SAFETY: the caller vouches for the list.
     let fields = unsafe { abi::slice(fields, count) };
@@ -34,7 +48,9 @@ pub(super) unsafe fn fill(
         Report::Reading(reading) => reader.fill_reading(fields, reading)?,
         Report::Info(info) => reader.fill_info(fields, info)?,
         Report::Settings(settings) => {
-            fields.iter().try_for_each(|field| reader.add_named(field, &mut settings.values))?
+            for field in fields {
+                reader.add_named(field, &mut settings.values)?;
+            }
         }
     }
     Ok(reader.heap_bytes)
@@ -49,49 +65,53 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     #[inline]
-    fn fill_reading(&mut self, fields: &[Field], reading: &mut Reading) -> Result<(), String> {
-        let mut plain = [f64::NAN; PLAIN_KEY_COUNT];
-        for (field, remaining) in fields.iter().zip((1..fields.len() + 1).rev()) {
-            if let Some(slot) = plain.get_mut(field.key.wrapping_sub(abi::VOLTAGE_V) as usize) {
-                *slot = field.number;
+    fn fill_reading(&mut self, fields: &[Field], reading: &mut Reading) -> Result<(), ReportFault> {
+        // Most fields are plain numbers. Gathering them by key is faster than finding each one's place.
+        let mut numbers = [f64::NAN; KEY_COUNT];
+        for (index, field) in fields.iter().enumerate() {
+            let remaining = fields.len() - index;
+            if let Some(slot) = plain_slot(field.key) {
+                numbers[slot] = field.number;
             } else if field.key <= abi::NAMED_CELLS {
                 self.add_named(field, with_room(&mut reading.extra, remaining))?;
-            } else if field.key == abi::TEMPERATURE_C {
-                if let Some(celsius) = known(field.number) {
-                    let name = self.name(field, Group::Temperatures)?;
-                    with_room(&mut reading.temperatures_c, remaining).push(name, celsius);
-                }
-            } else if field.key == abi::CELLS_V {
-                reading.cells_v = self.cells(field)?;
-            } else if field.key == abi::PROTECTIONS_RAW {
-                reading.protections_raw = Some(field.bits);
-            } else if let (abi::PROTECTION, Some(is_active)) = (field.key, flag(field.number)) {
-                let active = reading.protections.get_or_insert_default();
-                if is_active {
-                    active.insert(self.name(field, Group::Protections)?);
-                }
+            } else if let Some(place) = keys::field_mut(reading, field.key) {
+                self.add_entry(field, place, remaining)?;
             }
         }
-        let plain = |key: u64| plain[(key - abi::VOLTAGE_V) as usize];
-        reading.voltage_v = known(plain(abi::VOLTAGE_V));
-        reading.current_a = known(plain(abi::CURRENT_A));
-        reading.power_w = known(plain(abi::POWER_W));
-        reading.soc_percent = known(plain(abi::SOC_PERCENT));
-        reading.soh_percent = known(plain(abi::SOH_PERCENT));
-        reading.remaining_ah = known(plain(abi::REMAINING_AH));
-        reading.capacity_ah = known(plain(abi::CAPACITY_AH));
-        reading.cycled_ah = known(plain(abi::CYCLED_AH));
-        reading.cycles = counter(plain(abi::CYCLES), u32::MAX.into())?.map(|cycles| cycles as u32);
-        reading.uptime_s = counter(plain(abi::UPTIME_S), u64::MAX as f64)?.map(|seconds| seconds as u64);
-        reading.balance_current_a = known(plain(abi::BALANCE_CURRENT_A));
-        reading.charge_enabled = flag(plain(abi::CHARGE_ENABLED));
-        reading.discharge_enabled = flag(plain(abi::DISCHARGE_ENABLED));
-        reading.balancing = flag(plain(abi::BALANCING));
-        reading.suspect = flag(plain(abi::SUSPECT)) == Some(true);
+        keys::visit_fields_mut(
+            reading,
+            #[inline(always)]
+            |key, place| {
+                if let Some(slot) = plain_slot(key) {
+                    set_plain(place, numbers[slot]);
+                }
+            },
+        );
         Ok(())
     }
 
-    fn fill_info(&mut self, fields: &[Field], info: &mut Info) -> Result<(), String> {
+    /// Takes a field of a reading that is more than a number.
+    #[inline(always)]
+    fn add_entry(&mut self, field: &Field, place: FieldMut<'_>, remaining: usize) -> Result<(), ReportFault> {
+        match (place, known(field.number)) {
+            (FieldMut::Cells(cells), _) => *cells = self.cells(field)?,
+            (FieldMut::Code(code), _) => *code = Some(field.bits),
+            (FieldMut::Sensors(sensors), Some(number)) => {
+                let name = self.name(field, Group::Temperatures)?;
+                with_room(sensors, remaining).push(name, number);
+            }
+            (FieldMut::Protections(protections), Some(number)) => {
+                let active = protections.get_or_insert_default();
+                if number != 0.0 {
+                    active.insert(self.name(field, Group::Protections)?);
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn fill_info(&mut self, fields: &[Field], info: &mut Info) -> Result<(), ReportFault> {
         for field in fields {
             match field.key {
                 abi::MODEL => info.model = self.text(field),
@@ -107,7 +127,7 @@ impl Reader<'_> {
     }
 
     #[inline]
-    fn add_named(&mut self, field: &Field, fields: &mut Fields) -> Result<(), String> {
+    fn add_named(&mut self, field: &Field, fields: &mut Fields) -> Result<(), ReportFault> {
         match (field.key, known(field.number)) {
             (abi::NAMED_NUMBER, Some(number)) => fields.push(self.name(field, Group::Named)?, number),
             (abi::NAMED_FLAG, Some(number)) => fields.push(self.name(field, Group::Named)?, number != 0.0),
@@ -126,16 +146,17 @@ impl Reader<'_> {
     }
 
     #[inline]
-    fn name(&mut self, field: &Field, group: Group) -> Result<&'static str, String> {
+    fn name(&mut self, field: &Field, group: Group) -> Result<&'static str, ReportFault> {
+        let position = self.named_so_far;
         self.named_so_far += 1;
         // SAFETY: see `Reader`.
-        self.names.at(self.named_so_far - 1, group, unsafe { text_bytes(field.name, field.name_length) })
+        self.names.at(position, group, unsafe { text_bytes(field.name, field.name_length) })
     }
 
     #[inline]
-    fn cells(&mut self, field: &Field) -> Result<Vec<Option<f64>>, String> {
+    fn cells(&mut self, field: &Field) -> Result<Vec<Option<f64>>, ReportFault> {
         if field.length > MAX_CELLS {
-            return Err(format!("has {} cells, and the limit is {MAX_CELLS}", field.length));
+            return Err(ReportFault::TooManyCells(field.length));
         }
         self.heap_bytes += field.length * size_of::<Option<f64>>();
         // SAFETY: see `Reader`.
@@ -170,10 +191,32 @@ fn flag(number: f64) -> Option<bool> {
     known(number).map(|number| number != 0.0)
 }
 
-#[inline]
-fn counter(number: f64, highest: f64) -> Result<Option<f64>, String> {
-    if number < 0.0 || number > highest {
-        return Err(format!("has {number:e} cycles or seconds"));
+/// Where the number with this key is gathered, if it is a plain one.
+#[inline(always)]
+fn plain_slot(key: u64) -> Option<usize> {
+    let slot = usize::try_from(key.wrapping_sub(FIRST_KEY)).ok()?;
+    IS_PLAIN.get(slot)?.then_some(slot)
+}
+
+#[inline(always)]
+fn set_plain(place: FieldMut<'_>, number: f64) {
+    match place {
+        FieldMut::Number(place) => *place = known(number),
+        FieldMut::Count(place) => *place = count(number).map(|count| count as u32),
+        FieldMut::LongCount(place) => *place = count(number).map(|count| count as u64),
+        FieldMut::Switch(place) => *place = flag(number),
+        FieldMut::Flag(place) => *place = flag(number) == Some(true),
+        FieldMut::Code(_)
+        | FieldMut::Cells(_)
+        | FieldMut::Sensors(_)
+        | FieldMut::Protections(_)
+        | FieldMut::Extra(_) => {}
     }
-    Ok(known(number))
+}
+
+/// A count that does not fit its field becomes all ones there. The collector drops and counts that as impossible, and
+/// keeps the rest of the reading.
+#[inline]
+fn count(number: f64) -> Option<f64> {
+    known(number).map(|number| if number < 0.0 { f64::INFINITY } else { number })
 }

@@ -1,50 +1,104 @@
-use std::ffi::c_char;
+//! Copies and checks what a library says about its protocols.
+
+use std::ffi::{c_char, c_void};
 use std::mem::{MaybeUninit, offset_of};
 
 use packwatch_sdk::{BleProfile, Descriptor, Input, abi};
 
-use super::text;
-use crate::Refusal;
+use super::text::text;
+use crate::refusal::Refusal;
 
-/// The size of the table in the first header of this ABI version. Members that came later may be missing.
-const FIRST_SIZE: usize = offset_of!(abi::Plugin, blank_secrets) + size_of::<usize>();
+/// The size of each struct in the first header that has it. Members that came later may be missing.
+const FIRST_PLUGIN_SIZE: usize = offset_of!(abi::Plugin, blank_secrets) + size_of::<usize>();
+const FIRST_PROTOCOL_SIZE: usize = offset_of!(abi::Protocol, begin_probe) + size_of::<usize>();
 const MAX_LIST_ITEMS: usize = 256;
 
-/// Copies a plugin's table, and reads its description.
+/// One protocol of a library.
+pub(super) struct Table {
+    pub(super) plugin: abi::Plugin,
+    pub(super) begin_probe: Option<unsafe extern "C" fn(*mut c_void, *const u8, usize, *mut abi::Output) -> bool>,
+    pub(super) descriptor: Descriptor,
+}
+
+// SAFETY: the table is never written, and the header allows its functions to be called from any thread.
+unsafe impl Send for Table {}
+// SAFETY: as above; different drivers may run at the same time.
+unsafe impl Sync for Table {}
+
+impl Table {
+    /// # Safety
+    ///
+    /// `list` must be null or follow the rules of `packwatch.h`.
+    pub(super) unsafe fn read_list(list: *const *const abi::Protocol) -> Result<Vec<Self>, Refusal> {
+        let mut tables = Vec::new();
+        // SAFETY: the caller vouches for the list and its entries, each of which starts with its size.
+        unsafe {
+            for &entry in until_null(list)? {
+                let size = (*entry).size as usize;
+                if size < FIRST_PROTOCOL_SIZE {
+                    return Err(Refusal::invalid(format!("`size` is {size} instead of sizeof(pw_protocol)")));
+                }
+                let protocol = copy(entry, size);
+                tables.push(Self { begin_probe: protocol.begin_probe, ..Self::read(protocol.plugin)? });
+            }
+        }
+        if tables.is_empty() {
+            return Err(Refusal::invalid("`packwatch_protocols` returned no protocol"));
+        }
+        Ok(tables)
+    }
+
+    /// # Safety
+    ///
+    /// `table` must be null or follow the rules of `packwatch.h`.
+    pub(super) unsafe fn read(table: *const abi::Plugin) -> Result<Self, Refusal> {
+        if table.is_null() {
+            return Err(Refusal::invalid("its `pw_plugin` is NULL"));
+        }
+        // SAFETY: a table of any version starts with that version, and one of this version has its size next.
+        let size = match unsafe { (*table).abi_version } {
+            // SAFETY: as above.
+            abi::ABI_VERSION => unsafe { (*table).size as usize },
+            other => return Err(Refusal::AbiVersion(other)),
+        };
+        if size < FIRST_PLUGIN_SIZE {
+            return Err(Refusal::invalid(format!("`size` is {size} instead of sizeof(pw_plugin)")));
+        }
+        // SAFETY: the table is as long as it says.
+        let plugin = unsafe { copy(table, size) };
+        // SAFETY: the caller vouches for the pointers in the table.
+        let descriptor = unsafe { describe(&plugin)? };
+        match descriptor.fault() {
+            Some(fault) => Err(Refusal::Invalid(fault)),
+            None => Ok(Self { plugin, begin_probe: None, descriptor }),
+        }
+    }
+}
+
+/// Copies a struct from a header that may be older or newer than ours. Members that it lacks are zero, for "not set".
 ///
 /// # Safety
 ///
-/// `table` must be null or follow the rules of `packwatch.h`.
-pub(super) unsafe fn read(table: *const abi::Plugin) -> Result<(abi::Plugin, Descriptor), Refusal> {
-    if table.is_null() {
-        return Err(Refusal::Invalid("`packwatch_plugin` returned NULL".into()));
-    }
-    // SAFETY: a table of any version starts with that version, and one of this version has its size next.
-    let size = match unsafe { (*table).abi_version } {
-        // SAFETY: as above.
-        abi::ABI_VERSION => unsafe { (*table).size as usize },
-        other => return Err(Refusal::AbiVersion(other)),
-    };
-    if size < FIRST_SIZE {
-        return Err(Refusal::Invalid(format!("`size` is {size} instead of sizeof(pw_plugin)")));
-    }
-    let mut copy = MaybeUninit::<abi::Plugin>::zeroed();
-    // SAFETY: no more is copied than either side has, and zero is a valid value of every member, meaning "not set".
-    let table = unsafe {
-        copy.as_mut_ptr().cast::<u8>().copy_from_nonoverlapping(table.cast(), size.min(size_of::<abi::Plugin>()));
+/// `size` bytes at `original` must be readable, and zero must be a valid value of every member of `T`.
+unsafe fn copy<T>(original: *const T, size: usize) -> T {
+    let mut copy = MaybeUninit::<T>::zeroed();
+    // SAFETY: no more is copied than either side has.
+    unsafe {
+        copy.as_mut_ptr().cast::<u8>().copy_from_nonoverlapping(original.cast(), size.min(size_of::<T>()));
         copy.assume_init()
-    };
-    // SAFETY: the caller vouches for the pointers in the table.
-    let descriptor = unsafe { describe(&table) }.map_err(Refusal::Invalid)?;
-    descriptor.fault().map_or(Ok((table, descriptor)), |fault| Err(Refusal::Invalid(fault)))
+    }
 }
 
-unsafe fn describe(table: &abi::Plugin) -> Result<Descriptor, String> {
+unsafe fn describe(table: &abi::Plugin) -> Result<Descriptor, Refusal> {
+    if table.open.is_none() {
+        return Err(Refusal::invalid("`open` is not set"));
+    }
     let input = match table.input {
-        _ if table.open.is_none() => return Err("`open` is not set".into()),
-        abi::INPUT_BYTES => table.handle_bytes.map(|_| Input::Bytes).ok_or("`handle_bytes` is not set")?,
-        abi::INPUT_CAN => table.handle_can.map(|_| Input::Can).ok_or("`handle_can` is not set")?,
-        other => return Err(format!("`input` is {other}, which this collector does not know")),
+        abi::INPUT_BYTES if table.handle_bytes.is_none() => return Err(Refusal::invalid("`handle_bytes` is not set")),
+        abi::INPUT_CAN if table.handle_can.is_none() => return Err(Refusal::invalid("`handle_can` is not set")),
+        abi::INPUT_BYTES => Input::Bytes,
+        abi::INPUT_CAN => Input::Can,
+        other => return Err(Refusal::invalid(format!("`input` is {other}, which this collector does not know"))),
     };
     // SAFETY: the caller vouches for each list and each string.
     unsafe {
@@ -55,10 +109,10 @@ unsafe fn describe(table: &abi::Plugin) -> Result<Descriptor, String> {
             aliases: texts(table.aliases)?,
             summary: text(table.summary, 0),
             input,
-            baud_rates: list(table.baud_rates, table.baud_rate_count)?.to_vec(),
-            ble_profiles: list(table.ble_profiles, table.ble_profile_count)?.iter().map(profile).collect(),
+            baud_rates: counted(table.baud_rates, table.baud_rate_count)?.to_vec(),
+            ble_profiles: counted(table.ble_profiles, table.ble_profile_count)?.iter().map(profile).collect(),
             ble_name_prefixes: texts(table.ble_name_prefixes)?,
-            ble_company_ids: list(table.ble_company_ids, table.ble_company_id_count)?.to_vec(),
+            ble_company_ids: counted(table.ble_company_ids, table.ble_company_id_count)?.to_vec(),
             shared_bus: table.shared_bus,
             listens_first_s: table.listens_first_s,
             protections: texts(table.protections)?,
@@ -66,18 +120,26 @@ unsafe fn describe(table: &abi::Plugin) -> Result<Descriptor, String> {
     }
 }
 
-unsafe fn list<'a, T>(items: *const T, count: usize) -> Result<&'a [T], String> {
+unsafe fn counted<'a, T>(items: *const T, count: usize) -> Result<&'a [T], Refusal> {
     if count > MAX_LIST_ITEMS {
-        return Err(format!("a list has more than {MAX_LIST_ITEMS} items"));
+        return Err(Refusal::invalid(format!("a list has more than {MAX_LIST_ITEMS} items")));
     }
     // SAFETY: the caller vouches for the list.
     Ok(unsafe { abi::slice(items, count) })
 }
 
-unsafe fn texts(items: *const *const c_char) -> Result<Vec<String>, String> {
-    // SAFETY: the caller vouches for the list and its strings, and the search stops at the NULL that ends it.
-    unsafe {
-        let count = (0..=MAX_LIST_ITEMS).take_while(|at| !items.is_null() && !(*items.add(*at)).is_null()).count();
-        Ok(list(items, count)?.iter().map(|item| text(*item, 0)).collect())
+unsafe fn until_null<'a, T>(items: *const *const T) -> Result<&'a [*const T], Refusal> {
+    if items.is_null() {
+        return Ok(&[]);
     }
+    // SAFETY: the caller vouches for the list, and the search stops at the NULL that ends it.
+    unsafe {
+        let count = (0..=MAX_LIST_ITEMS).take_while(|index| !items.add(*index).read().is_null()).count();
+        counted(items, count)
+    }
+}
+
+unsafe fn texts(items: *const *const c_char) -> Result<Vec<String>, Refusal> {
+    // SAFETY: the caller vouches for the list and its strings.
+    unsafe { Ok(until_null(items)?.iter().map(|item| text(*item, 0)).collect()) }
 }

@@ -5,14 +5,16 @@ use std::time::Duration;
 
 use packwatch_plugin_host::load;
 use packwatch_sdk::testing::Bench;
-use packwatch_sdk::{Action, CanFrame, CanId, Checksums, Output, Protocol, RejectReason, Setup, Transport};
+use packwatch_sdk::{
+    Action, CanFrame, CanId, Checksums, Output, Protocol, RejectReason, SafeRequests, Setup, Transport,
+};
 use serde_json::json;
 
 use crate::{compile, panic_of};
 
 fn built_with(macros: &[&str]) -> Arc<dyn Protocol> {
     let folder = tempfile::tempdir().unwrap();
-    load(&compile(folder.path(), "everything.so", macros)).unwrap().protocol
+    load(&compile(folder.path(), "everything.so", macros)).unwrap().remove(0).protocol
 }
 
 static EVERYTHING: LazyLock<Arc<dyn Protocol>> = LazyLock::new(|| built_with(&[]));
@@ -68,8 +70,9 @@ fn every_key_arrives_and_later_ones_are_passed_over() {
 
 #[test]
 fn every_function_works() {
-    let (mut driver, mut out, now) =
-        (EVERYTHING.open(&Setup::default()).unwrap(), Output::default(), Duration::new(2, 0));
+    let mut driver = EVERYTHING.open(&Setup::default()).unwrap();
+    let mut out = Output::default();
+    let now = Duration::from_secs(2);
     assert_eq!(driver.can_ids(), [CanId::Standard(0x351), CanId::Extended(0x351)]);
     driver.handle_bytes(b"ask", now, &mut out);
     driver.handle_can(&CanFrame { id: CanId::Extended(5), data: vec![1, 2] }, now, &mut out);
@@ -97,13 +100,30 @@ fn every_function_works() {
 
 #[test]
 fn a_report_that_is_not_valid_is_dropped_and_counted() {
-    let faults =
-        ["\"Fan Speed\"", "`fan` twice", "name \"\"", "cells, and the limit", "cycles", "fields, and the limit"];
-    for (trigger, fault) in (b'1'..).zip(faults) {
+    for (trigger, fault) in [
+        (b'1', "\"Fan Speed\""),
+        (b'2', "`fan` twice"),
+        (b'3', "name \"\""),
+        (b'4', "cells, and the limit"),
+        (b'6', "fields, and the limit"),
+    ] {
         let mut bench = bench();
         bench.bytes(&[trigger]).bytes(&[trigger]);
-        assert_eq!((bench.reports().count(), bench.rejections().len()), (0, 2));
+        assert_eq!(bench.reports().count(), 0);
+        assert_eq!(bench.rejections().len(), 2);
         assert!(bench.rejections()[1].detail.contains(fault), "{:?}", bench.rejections());
+    }
+}
+
+#[test]
+fn a_negative_count_arrives_as_all_ones_and_does_not_cost_its_reading() {
+    assert_eq!(bench().bytes(b"5").readings()[0].cycles, Some(u32::MAX));
+}
+
+#[test]
+fn it_declares_no_safe_requests() {
+    for protocol in [EVERYTHING.clone(), built_with(&["SIZE=sizeof(pw_plugin)+64"])] {
+        assert_eq!(protocol.open(&Setup::default()).unwrap().begin_probe(&[1]), SafeRequests::Undeclared);
     }
 }
 
@@ -121,5 +141,6 @@ fn a_plugin_cannot_invent_names_without_end() {
     for [high, low] in (0..4100).chain([7]).map(u16::to_be_bytes) {
         bench.bytes(&[b'n', high, low]);
     }
-    assert_eq!((bench.readings().len(), bench.rejections().len()), (4097, 4));
+    assert_eq!(bench.readings().len(), 4097);
+    assert_eq!(bench.rejections().len(), 4);
 }

@@ -3,8 +3,10 @@
 #![allow(clippy::unwrap_used, reason = "helpers of tests fail by panicking too")]
 
 mod c_plugin;
+mod other_collectors;
 mod refusals;
 mod rust_plugin;
+mod several;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
@@ -12,11 +14,17 @@ use std::process::Command;
 
 /// Builds `everything.c` with these macros as `folder/file`.
 fn compile(folder: &Path, file: &str, macros: &[&str]) -> PathBuf {
-    let (library, source) = (folder.join(file), concat!(env!("CARGO_MANIFEST_DIR"), "/tests/host/c/everything.c"));
+    compile_source("tests/host/c/everything.c", &folder.join(file), macros)
+}
+
+/// Builds a C file, whose path starts at this crate's folder.
+fn compile_source(source: &str, library: &Path, macros: &[&str]) -> PathBuf {
     let mut cc = Command::new("cc");
-    cc.args(["-shared", "-fPIC", source, "-o"]).arg(&library).args(macros.iter().map(|it| format!("-D{it}")));
+    cc.current_dir(env!("CARGO_MANIFEST_DIR"));
+    cc.args(["-shared", "-fPIC", "-I../sdk/include", source, "-o"]).arg(library);
+    cc.args(macros.iter().map(|it| format!("-D{it}")));
     assert!(cc.status().unwrap().success());
-    library
+    library.into()
 }
 
 fn panic_of(body: impl FnOnce()) -> String {

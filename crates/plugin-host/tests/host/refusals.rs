@@ -70,10 +70,12 @@ fn a_file_that_cannot_run_here_is_named_with_the_cause() {
 
 #[test]
 fn what_any_user_can_write_is_refused() {
-    let (outer, links) = (tempdir().unwrap(), tempdir().unwrap());
+    let outer = tempdir().unwrap();
+    let links = tempdir().unwrap();
     let folder = outer.path().join("plugins");
     fs::create_dir(&folder).unwrap();
-    let (file, link) = (compile(&folder, "plugin.so", &[]), links.path().join("link.so"));
+    let file = compile(&folder, "plugin.so", &[]);
+    let link = links.path().join("link.so");
     symlink(&file, &link).unwrap();
     let cases =
         [(&*file, 0o757, &file), (&folder, 0o777, &folder), (&folder, 0o1777, &folder), (outer.path(), 0o777, &folder)];

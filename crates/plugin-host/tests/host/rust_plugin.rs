@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use packwatch_sdk::{
-    Action, BleProfile, CanFrame, CanId, Checksums, Descriptor, Driver, Input, Output, Protocol, RejectReason,
-    Rejection, Setup, SetupError, Transport, builtin, export,
+    Action, BleProfile, CanFrame, CanId, Checksums, Descriptor, Driver, Input, Output, Protocol, Reading, RejectReason,
+    Rejection, SafeRequests, Setup, SetupError, Transport, builtin, export,
 };
 use serde_json::json;
 
@@ -37,7 +37,9 @@ impl Driver for Puppet {
     }
 
     fn handle_bytes(&mut self, bytes: &[u8], _: Duration, out: &mut Output) {
-        serde_json::from_slice::<Vec<Action>>(bytes).expect("no script").into_iter().for_each(|it| out.push(it));
+        for action in serde_json::from_slice::<Vec<Action>>(bytes).expect("no script") {
+            out.push(action);
+        }
     }
 
     fn handle_can(&mut self, frame: &CanFrame, now: Duration, out: &mut Output) {
@@ -56,6 +58,15 @@ impl Driver for Puppet {
         vec![CanId::Standard(0x7FF), CanId::Extended(0x1FFF_FFFF)]
     }
 
+    fn begin_probe(&mut self, known_addresses: &[u8]) -> SafeRequests {
+        match known_addresses {
+            [] => SafeRequests::Undeclared,
+            [0] => SafeRequests::Only(Vec::new()),
+            [13] => panic!("unlucky"),
+            _ => SafeRequests::only([known_addresses, b"read"]),
+        }
+    }
+
     fn blank_secrets(bytes: &mut [u8], at_end: bool) -> usize {
         bytes[0] = 0;
         at_end.into()
@@ -64,8 +75,9 @@ impl Driver for Puppet {
 
 #[expect(unsafe_code, reason = "this is the plugin boundary")]
 fn exported() -> Arc<dyn Protocol> {
-    // SAFETY: the SDK made this table, and never frees it.
-    unsafe { packwatch_plugin_host::from_table(export::table::<Puppet>(None)) }.unwrap()
+    let list = [std::ptr::from_ref(export::protocol::<Puppet>(None)), std::ptr::null()];
+    // SAFETY: the SDK made this entry, and never frees it.
+    unsafe { packwatch_plugin_host::from_list(list.as_ptr()) }.unwrap().remove(0)
 }
 
 fn script() -> Vec<Action> {
@@ -85,8 +97,9 @@ fn script() -> Vec<Action> {
             "factory_password": false, "extra": named,
         }}),
         json!({"Settings": {"values": named}}),
+        json!({"Reading": Reading::with_every_field()}),
     ];
-    let reports = reports.into_iter().zip([None, Some(0), Some(255), None, None]);
+    let reports = reports.into_iter().zip([None, Some(0), Some(255), None, None, None]);
     let reports = reports.map(|(it, address)| Action::Report { address, report: serde_json::from_value(it).unwrap() });
     let rejections = RejectReason::ALL.map(|reason| Action::Reject(Rejection::new(reason, "why")));
     reports.chain(rejections).chain([Action::Accept, Action::Lost(2), Action::Send(vec![0, 1])]).collect()
@@ -103,8 +116,12 @@ fn nothing_changes_on_the_way() {
         files: [("x_file".into(), vec![0, 255])].into(),
     };
     let [built_in, exported] = [builtin::<Puppet>(), exported()].map(|protocol| {
-        let (mut driver, mut out, now) = (protocol.open(&setup).unwrap(), Output::default(), Duration::new(3, 7));
-        (0..2).for_each(|_| driver.handle_bytes(&serde_json::to_vec(&script()).unwrap(), now, &mut out));
+        let mut driver = protocol.open(&setup).unwrap();
+        let mut out = Output::default();
+        let now = Duration::new(3, 7);
+        for _ in 0..2 {
+            driver.handle_bytes(&serde_json::to_vec(&script()).unwrap(), now, &mut out);
+        }
         driver.handle_can(&CanFrame { id: CanId::Extended(9), data: vec![7; 64] }, now, &mut out);
         driver.handle_deadline(now, &mut out);
         driver.finish(&mut out);
@@ -117,10 +134,25 @@ fn nothing_changes_on_the_way() {
 }
 
 #[test]
+fn safe_requests_cross_and_are_not_sent() {
+    let mut driver = exported().open(&Setup::default()).unwrap();
+    assert_eq!(driver.begin_probe(&[]), SafeRequests::Undeclared);
+    assert_eq!(driver.begin_probe(&[0]), SafeRequests::Only(Vec::new()));
+    assert_eq!(driver.begin_probe(&[2, 7]), SafeRequests::Only(vec![vec![2, 7], b"read".into()]));
+
+    let mut out = Output::default();
+    driver.handle_bytes(b"[]", Duration::ZERO, &mut out);
+    assert_eq!(out.drain().count(), 0);
+}
+
+#[test]
 fn a_panic_crosses_the_boundary_and_harms_no_other_driver() {
     let protocol = exported();
     let open = |address| protocol.open(&Setup { addresses: vec![address], ..Setup::default() });
-    let (mut victim, mut other, mut out) = (open(1).unwrap(), open(2).unwrap(), Output::default());
+    let mut victim = open(1).unwrap();
+    let mut other = open(2).unwrap();
+    let mut out = Output::default();
+    assert!(panic_of(|| _ = open(1).unwrap().begin_probe(&[13])).contains("unlucky"));
     assert!(panic_of(|| victim.handle_bytes(b"?", Duration::ZERO, &mut out)).contains("`puppet` failed: no script"));
     assert!(panic_of(|| _ = open(13)).contains("unlucky"));
     assert!(panic_of(|| _ = protocol.blank_secrets(&mut [], true)).contains("out of bounds"));

@@ -1,5 +1,7 @@
 use std::ffi::c_char;
 
+use super::reading::reading_keys;
+
 /// A report of measurements.
 pub const READING: u32 = 0;
 /// A report of the device's identity, whole.
@@ -78,6 +80,31 @@ pub const PROTECTION: u64 = 117;
 /// Reading: the vendor's own code for the protections, in `bits`.
 pub const PROTECTIONS_RAW: u64 = 118;
 
+// The key of each field of a reading, in the order of `Reading::FIELDS`. A new field takes the next free number.
+reading_keys![
+    VOLTAGE_V,
+    CURRENT_A,
+    POWER_W,
+    SOC_PERCENT,
+    SOH_PERCENT,
+    REMAINING_AH,
+    CAPACITY_AH,
+    CYCLED_AH,
+    CYCLES,
+    UPTIME_S,
+    CELLS_V,
+    TEMPERATURE_C,
+    CHARGE_ENABLED,
+    DISCHARGE_ENABLED,
+    BALANCING,
+    BALANCE_CURRENT_A,
+    PROTECTION,
+    PROTECTIONS_RAW,
+    // Each extra value has the `NAMED_` key of its type.
+    NAMED_NUMBER,
+    SUSPECT,
+];
+
 /// Info, `text`: the model.
 pub const MODEL: u64 = 200;
 /// Info, `text`: the hardware version.
@@ -90,3 +117,27 @@ pub const SERIAL_NUMBER: u64 = 203;
 pub const DEVICE_NAME: u64 = 204;
 /// Info, flag: a password is still the factory's. Never report the password itself.
 pub const FACTORY_PASSWORD: u64 = 205;
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use packwatch_model::Reading;
+
+    use super::keys::{KEY_NAMES, READING_KEYS};
+
+    #[test]
+    fn each_field_has_a_key_of_its_own_with_its_name() {
+        for (field, key_name) in Reading::FIELDS.iter().zip(KEY_NAMES) {
+            // These cross the ABI one entry at a time.
+            let expected = match field.name {
+                "temperatures_c" => "temperature_c",
+                "protections" => "protection",
+                "extra" => "named_number",
+                name => name,
+            };
+            assert_eq!(key_name.to_lowercase(), expected, "list the keys in the order of the fields");
+        }
+        assert_eq!(BTreeSet::from(READING_KEYS).len(), READING_KEYS.len());
+    }
+}

@@ -2,7 +2,9 @@ use std::ffi::c_char;
 use std::iter::once_with;
 use std::ptr::null;
 
-use crate::abi::{self, Field};
+use packwatch_model::FieldRef;
+
+use crate::abi::{self, Field, keys};
 use crate::{Fields, Info, Reading, Report, Value};
 
 const EMPTY: Field =
@@ -22,79 +24,59 @@ impl FieldList {
     pub(super) fn describe<'a>(&'a mut self, report: &'a Report) -> (u32, &'a [Field]) {
         self.fields.clear();
         self.cell_lists.used = 0;
-        let (kind, named) = match report {
+        let kind = match report {
             Report::Reading(reading) => {
                 self.add_reading(reading);
-                (abi::READING, &reading.extra)
+                abi::READING
             }
             Report::Info(info) => {
                 self.add_info(info);
-                (abi::INFO, &info.extra)
+                abi::INFO
             }
-            Report::Settings(settings) => (abi::SETTINGS, &settings.values),
+            Report::Settings(settings) => {
+                self.add_named(&settings.values);
+                abi::SETTINGS
+            }
         };
-        self.add_named(named);
         (kind, &self.fields)
     }
 
     fn add_reading(&mut self, reading: &Reading) {
-        // Taken apart in full, so that a new field of a reading cannot be forgotten here.
-        let Reading {
-            voltage_v,
-            current_a,
-            power_w,
-            soc_percent,
-            soh_percent,
-            remaining_ah,
-            capacity_ah,
-            cycled_ah,
-            cycles,
-            uptime_s,
-            ref cells_v,
-            ref temperatures_c,
-            charge_enabled,
-            discharge_enabled,
-            balancing,
-            balance_current_a,
-            ref protections,
-            protections_raw,
-            extra: _,
-            suspect,
-        } = *reading;
-        let numbers = [
-            (abi::VOLTAGE_V, voltage_v),
-            (abi::CURRENT_A, current_a),
-            (abi::POWER_W, power_w),
-            (abi::SOC_PERCENT, soc_percent),
-            (abi::SOH_PERCENT, soh_percent),
-            (abi::REMAINING_AH, remaining_ah),
-            (abi::CAPACITY_AH, capacity_ah),
-            (abi::CYCLED_AH, cycled_ah),
-            (abi::CYCLES, cycles.map(f64::from)),
-            (abi::UPTIME_S, uptime_s.map(|seconds| seconds as f64)),
-            (abi::BALANCE_CURRENT_A, balance_current_a),
-            (abi::CHARGE_ENABLED, charge_enabled.map(f64::from)),
-            (abi::DISCHARGE_ENABLED, discharge_enabled.map(f64::from)),
-            (abi::BALANCING, balancing.map(f64::from)),
-            (abi::SUSPECT, Some(suspect.into())),
-        ];
-        self.fields.extend(numbers.iter().map(|&(key, value)| number(key, value)));
-        self.fields.extend(once_with(|| self.cell_lists.attach(Field { key: abi::CELLS_V, ..EMPTY }, cells_v)));
-        let sensors = temperatures_c.iter();
-        self.fields
-            .extend(sensors.map(|(name, celsius)| Field { number: *celsius, ..named(abi::TEMPERATURE_C, name) }));
-        match protections {
-            Some(active) if active.is_empty() => self.fields.extend(once_with(|| number(abi::PROTECTION, Some(0.0)))),
-            Some(active) => {
-                self.fields.extend(active.iter().map(|name| Field { number: 1.0, ..named(abi::PROTECTION, name) }));
-            }
-            None => {}
+        keys::visit_fields(
+            reading,
+            #[inline(always)]
+            |key, value| match value {
+                FieldRef::Number(_) | FieldRef::Count(_) | FieldRef::LongCount(_) => {
+                    self.add_number(key, value.number());
+                }
+                FieldRef::Switch(_) | FieldRef::Flag(_) => self.add_number(key, value.flag().map(f64::from)),
+                FieldRef::Code(code) => self.fields.extend(code.iter().map(|&bits| Field { key, bits, ..EMPTY })),
+                FieldRef::Cells(cells) => {
+                    self.fields.extend(once_with(|| self.cell_lists.attach(Field { key, ..EMPTY }, cells)));
+                }
+                FieldRef::Sensors(sensors) => {
+                    self.fields.extend(sensors.iter().map(|(name, &number)| Field { number, ..named(key, name) }));
+                }
+                FieldRef::Protections(None) => {}
+                FieldRef::Protections(Some(active)) if active.is_empty() => self.add_number(key, Some(0.0)),
+                FieldRef::Protections(Some(active)) => {
+                    self.fields.extend(active.iter().map(|name| Field { number: 1.0, ..named(key, name) }));
+                }
+                FieldRef::Extra(values) => self.add_named(values),
+            },
+        );
+    }
+
+    /// An unknown number is left out, which spares both sides its handling.
+    #[inline(always)]
+    fn add_number(&mut self, key: u64, number: Option<f64>) {
+        if let Some(number) = number {
+            self.fields.extend(once_with(|| Field { key, number, ..EMPTY }));
         }
-        self.fields.extend(protections_raw.iter().map(|&bits| Field { key: abi::PROTECTIONS_RAW, bits, ..EMPTY }));
     }
 
     fn add_info(&mut self, info: &Info) {
-        let Info { model, hardware_version, firmware_version, serial_number, device_name, factory_password, extra: _ } =
+        let Info { model, hardware_version, firmware_version, serial_number, device_name, factory_password, extra } =
             info;
         let texts = [
             (abi::MODEL, model),
@@ -104,14 +86,12 @@ impl FieldList {
             (abi::DEVICE_NAME, device_name),
         ];
         for (key, text) in texts {
-            self.fields.extend(text.as_deref().map(|text| Field {
-                key,
-                text: start(text),
-                length: text.len(),
-                ..EMPTY
-            }));
+            if let Some(text) = text {
+                self.fields.push(Field { key, text: start(text), length: text.len(), ..EMPTY });
+            }
         }
-        self.fields.push(number(abi::FACTORY_PASSWORD, factory_password.map(f64::from)));
+        self.add_number(abi::FACTORY_PASSWORD, factory_password.map(f64::from));
+        self.add_named(extra);
     }
 
     fn add_named(&mut self, fields: &Fields) {
@@ -143,11 +123,6 @@ impl CellLists {
         buffer.extend(cells.iter().map(|cell| cell.unwrap_or(f64::NAN)));
         Field { cells: buffer.as_ptr(), length: buffer.len(), ..field }
     }
-}
-
-#[inline]
-fn number(key: u64, number: Option<f64>) -> Field {
-    Field { key, number: number.unwrap_or(f64::NAN), ..EMPTY }
 }
 
 #[inline]

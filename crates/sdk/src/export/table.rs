@@ -1,13 +1,24 @@
 use std::ffi::c_char;
 
+use super::calls;
 use crate::abi::{self, c_string};
 use crate::{BleProfile, Driver, Input};
+
+/// A driver's entry in the library's list of protocols. See [`table`].
+pub fn protocol<D: Driver>(name: Option<&str>) -> &'static abi::Protocol {
+    Box::leak(Box::new(abi::Protocol {
+        size: size_of::<abi::Protocol>() as u32,
+        plugin: table::<D>(name),
+        begin_probe: Some(calls::begin_probe::<D>),
+    }))
+}
 
 /// The C table of a driver, under another name if one is given. It is never freed, as a plugin is never unloaded.
 pub fn table<D: Driver>(name: Option<&str>) -> &'static abi::Plugin {
     let mut descriptor = D::descriptor();
     if let Some(name) = name {
-        (descriptor.name, descriptor.aliases) = (name.into(), Vec::new());
+        descriptor.name = name.into();
+        descriptor.aliases.clear();
     }
     let profile = |it: &BleProfile| abi::BleProfile {
         service: text(&it.service),
@@ -34,13 +45,13 @@ pub fn table<D: Driver>(name: Option<&str>) -> &'static abi::Plugin {
         },
         listens_first_s: descriptor.listens_first_s,
         shared_bus: descriptor.shared_bus,
-        open: Some(super::open::<D>),
-        close: Some(super::close::<D>),
-        handle_bytes: Some(super::handle_bytes::<D>),
-        handle_can: Some(super::handle_can::<D>),
-        handle_deadline: Some(super::handle_deadline::<D>),
-        finish: Some(super::finish::<D>),
-        blank_secrets: Some(super::blank_secrets::<D>),
+        open: Some(calls::open::<D>),
+        close: Some(calls::close::<D>),
+        handle_bytes: Some(calls::handle_bytes::<D>),
+        handle_can: Some(calls::handle_can::<D>),
+        handle_deadline: Some(calls::handle_deadline::<D>),
+        finish: Some(calls::finish::<D>),
+        blank_secrets: Some(calls::blank_secrets::<D>),
     }))
 }
 
@@ -49,5 +60,6 @@ fn text(text: &str) -> *const c_char {
 }
 
 fn texts(texts: &[String]) -> *const *const c_char {
-    texts.iter().map(|it| text(it)).chain([std::ptr::null()]).collect::<Vec<_>>().leak().as_ptr()
+    let list: Vec<_> = texts.iter().map(|it| text(it)).chain([std::ptr::null()]).collect();
+    list.leak().as_ptr()
 }

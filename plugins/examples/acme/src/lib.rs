@@ -21,7 +21,7 @@ use std::time::Duration;
 use packwatch_sdk::poll::{Pacing, Poller, Step};
 use packwatch_sdk::wire::{Wire, scaled};
 use packwatch_sdk::{Checksums, Descriptor, Driver, Framer, Output, Protections, Reading, Scan, Setup, SetupError};
-use packwatch_sdk::{checksum, protection};
+use packwatch_sdk::{SafeRequests, checksum, protection};
 
 packwatch_sdk::export!(Bms);
 
@@ -55,6 +55,11 @@ impl Driver for Bms {
     fn new(setup: &Setup) -> Result<Self, SetupError> {
         setup.expect_no_options()?;
         Ok(Self { checksums: setup.checksums, framer: Framer::default(), poller: Poller::new(setup, PACING) })
+    }
+
+    // `scan` sends these to devices of unknown make, so list only what no device could take for a write.
+    fn begin_probe(&mut self, _known_addresses: &[u8]) -> SafeRequests {
+        SafeRequests::only([REQUEST])
     }
 
     fn handle_bytes(&mut self, bytes: &[u8], now: Duration, out: &mut Output) {
@@ -115,7 +120,8 @@ mod tests {
         assert_eq!(bench.requests(), [[0xAC, 0x01, 0xAD]]);
 
         let reading = bench.bytes(&capture()).readings()[0];
-        assert_eq!((reading.voltage_v, reading.current_a), (Some(13.2), Some(-2.5)));
+        assert_eq!(reading.voltage_v, Some(13.2));
+        assert_eq!(reading.current_a, Some(-2.5));
         assert_eq!(reading.cells_v, [3.3, 3.301, 3.299, 3.3].map(Some));
         assert!(reading.protections.as_ref().unwrap().contains("fan_fault"));
     }

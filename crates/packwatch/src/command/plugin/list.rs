@@ -20,12 +20,16 @@ pub(super) fn run(config: &ConfigArgs) -> Result<(), Failure> {
 }
 
 fn links(descriptor: &Descriptor) -> String {
-    let links = match (descriptor.input, descriptor.baud_rates.is_empty(), descriptor.ble_profiles.is_empty()) {
-        (Input::Can, ..) => "can",
-        (Input::Bytes, false, false) => "serial, tcp, ble",
-        (Input::Bytes, false, true) => "serial, tcp",
-        (Input::Bytes, true, false) => "ble",
-        (Input::Bytes, true, true) => "tcp",
+    if descriptor.input == Input::Can {
+        return "can".into();
+    }
+    let has_serial = !descriptor.baud_rates.is_empty();
+    let has_ble = !descriptor.ble_profiles.is_empty();
+    let links = match (has_serial, has_ble) {
+        (true, true) => "serial, tcp, ble",
+        (true, false) => "serial, tcp",
+        (false, true) => "ble",
+        (false, false) => "tcp",
     };
     links.into()
 }

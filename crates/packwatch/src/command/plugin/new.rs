@@ -8,6 +8,7 @@ use packwatch_plugin_host::scaffold;
 use packwatch_sdk::Descriptor;
 use packwatch_source::Source;
 
+use super::find;
 use crate::failure::Failure;
 
 #[derive(clap::Args)]
@@ -25,12 +26,38 @@ enum Language {
     C,
 }
 
+/// The files of a new plugin, and what its author is told about them.
+struct Template {
+    files: Vec<(String, String)>,
+    source: &'static str,
+    build: String,
+    library: String,
+}
+
+impl Language {
+    fn template(self, name: &str) -> Template {
+        match self {
+            Self::Rust => Template {
+                files: scaffold::rust(name),
+                source: "src/lib.rs",
+                build: "cargo test\n  cargo build --release".into(),
+                library: format!("target/release/{DLL_PREFIX}{}_plugin{DLL_SUFFIX}", name.replace('-', "_")),
+            },
+            Self::C => {
+                let library = format!("{DLL_PREFIX}{name}{DLL_SUFFIX}");
+                let build = format!("cc -shared -fPIC -O2 -Wall -o {library} plugin.c");
+                Template { files: scaffold::c(name), source: "plugin.c", build, library }
+            }
+        }
+    }
+}
+
 pub(super) fn run(Args { name, language }: &Args) -> Result<(), Failure> {
     if !Descriptor::is_valid_name(name) {
         let rule = "use up to 32 of a-z, 0-9 and `-`, starting with a letter";
         return Err(Failure::usage(format!("{name:?} cannot name a protocol; {rule}")));
     }
-    if name == Source::AUTO || super::built_in(name).is_some() {
+    if name == Source::AUTO || find::built_in(name).is_some() {
         return Err(Failure::usage(format!("the protocol `{name}` is built in; choose another name")));
     }
     let folder = Path::new(name);
@@ -38,16 +65,7 @@ pub(super) fn run(Args { name, language }: &Args) -> Result<(), Failure> {
         return Err(Failure::usage(format!("`{name}` is here already; choose another name, or move it away")));
     }
 
-    let (files, source, build, library) = match language {
-        Language::Rust => {
-            let library = format!("target/release/{DLL_PREFIX}{}_plugin{DLL_SUFFIX}", name.replace('-', "_"));
-            (scaffold::rust(name), "src/lib.rs", "cargo test\n  cargo build --release".into(), library)
-        }
-        Language::C => {
-            let library = format!("{DLL_PREFIX}{name}{DLL_SUFFIX}");
-            (scaffold::c(name), "plugin.c", format!("cc -shared -fPIC -O2 -Wall -o {library} plugin.c"), library)
-        }
-    };
+    let Template { files, source, build, library } = language.template(name);
     for (path, content) in files {
         let path = folder.join(path);
         let written = fs::create_dir_all(path.parent().unwrap_or(folder)).and_then(|()| fs::write(&path, content));
