@@ -1,5 +1,7 @@
 //! Debian's Prometheus and promtool against the real binary, and the rules and dashboards in `deploy/`.
 
+use std::io::{self, BufRead, BufReader, Write};
+use std::net::{TcpListener, TcpStream};
 use std::process::Command;
 
 use packwatch_harness::{Collector, Process, free_port, http, packwatch, repository, run, wait_for};
@@ -38,6 +40,47 @@ fn promql_returns_the_simulated_values_through_a_token() {
 }
 
 #[test]
+fn prometheus_takes_a_fleet_in_gzip_and_in_chunks() {
+    // Names that hardly compress make a few silent packs as large as a fleet.
+    let link = format!("tcp:127.0.0.1:{}", free_port());
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut sources = String::new();
+    for _ in 0..1500 {
+        let name: String = (0..60).map(|_| rng.lowercase()).collect();
+        sources += &format!("[sources.{name}]\nprotocol = \"nw\"\nlink = \"{link}\"\n");
+    }
+    let collector = Collector::start(&sources);
+    collector.wait_for_metric("bms_up", |_| true);
+
+    let relay = TcpListener::bind("127.0.0.1:0").unwrap();
+    let prometheus = Prometheus::scrape(&relay.local_addr().unwrap().to_string(), json!({}));
+    wait_for("Prometheus to store a scrape", || {
+        let head = relay_one_request(&relay, &collector.address).ok()?;
+        assert!(head.contains("content-encoding: gzip") && head.contains("transfer-encoding: chunked"), "{head}");
+        prometheus.query("count(last_over_time(bms_up[5m])) == 1500")?.get(0).cloned()
+    });
+}
+
+/// Passes a request on to `target` and the response back, and returns the head of the response.
+fn relay_one_request(relay: &TcpListener, target: &str) -> io::Result<String> {
+    let pass_head = |from: &mut BufReader<&TcpStream>, mut to: &TcpStream| {
+        let mut head = String::new();
+        while from.read_line(&mut head)? > "\r\n".len() {}
+        to.write_all(head.as_bytes())?;
+        io::Result::Ok(head)
+    };
+    relay.set_nonblocking(true)?;
+    let (client, _) = relay.accept()?;
+    client.set_nonblocking(false)?;
+    let server = TcpStream::connect(target)?;
+    pass_head(&mut BufReader::new(&client), &server)?;
+    let mut response = BufReader::new(&server);
+    let head = pass_head(&mut response, &client)?;
+    io::copy(&mut response, &mut &client)?;
+    Ok(head)
+}
+
+#[test]
 fn promtool_finds_no_fault_in_a_scrape_of_every_protocol() {
     let models: Vec<_> = Model::ALL.into_iter().filter(|model| !model.is_can()).collect();
     let simulators: Vec<_> = models.iter().map(|model| Simulator::tcp(Device::frozen(*model)).unwrap()).collect();
@@ -45,7 +88,9 @@ fn promtool_finds_no_fault_in_a_scrape_of_every_protocol() {
     let tables =
         simulators.iter().zip(&models).map(|(one, model)| one.source_table(&format!("{model:?}").to_lowercase()));
     let collector = Collector::start(&tables.map(|table| table + labels).collect::<String>());
-    simulators.iter().for_each(|simulator| simulator.inject(Fault::Protection(SHORT_CIRCUIT)));
+    for simulator in &simulators {
+        simulator.inject(Fault::Protection(SHORT_CIRCUIT));
+    }
 
     collector.wait_for_metric("bms_charged_joules_total", |_| true);
     let scrape = wait_for("every pack to report", || {

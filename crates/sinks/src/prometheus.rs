@@ -1,29 +1,33 @@
-//! Renders the live state for Prometheus.
+//! The live state for Prometheus, encoded by the `prometheus` crate.
 //!
 //! Every scrape is built afresh from a snapshot, so a pack that falls silent or is removed leaves nothing behind.
 //! Names that users, devices and plugins choose go into label values only, never into the name of a metric.
 
-mod catalog;
-mod collector;
-mod fields;
-mod output;
+mod component;
+mod encoder;
+mod family;
+mod named_values;
 mod pack;
+mod process;
 mod protections;
+mod reading;
+mod snapshot;
 mod subject;
+mod units;
 
+use std::io::Read;
 use std::sync::Arc;
 use std::time::{Instant, SystemTime};
 
-use packwatch_live::Live;
+use packwatch_live::{Live, Sample};
 use parking_lot::Mutex;
-use prometheus::core::{Collector, Desc};
-use prometheus::proto::MetricFamily;
 
-use crate::prometheus::output::{Families, Output, Series, Text};
+use crate::prometheus::encoder::Encoder;
 use crate::prometheus::protections::KnownProtections;
-use crate::prometheus::subject::PackSubjects;
+use crate::prometheus::snapshot::PackSnapshot;
+use crate::prometheus::subject::{PackLabels, Subject};
 
-/// A Prometheus collector over every pack and over packwatch's own health.
+/// Exports every pack, and packwatch's own health.
 pub struct Exporter {
     live: Arc<Live>,
     started: SystemTime,
@@ -36,38 +40,37 @@ impl Exporter {
         Self { live, started: SystemTime::now(), protections: Mutex::default() }
     }
 
-    /// One scrape in the text format. For a large fleet this takes a while, so call it where blocking is allowed.
+    /// One scrape of the present state, in the text format.
     ///
-    /// It gives the bytes that the crate's `TextEncoder` makes of [`Collector::collect`], without the half a dozen
-    /// allocations that each series costs on that way.
-    pub fn render(&self) -> Vec<u8> {
-        self.scrape(Text::default()).into_bytes()
+    /// The text is made as it is read, and no lock is held meanwhile. For a large fleet both this call and the reading
+    /// take a while, so do them where blocking is allowed.
+    pub fn render(&self) -> Box<dyn Read + Send> {
+        let packs = Encoder::new(pack::families(), self.packs());
+        let components = self.components();
+        let components = Encoder::new(component::families(&components), components);
+        Box::new(packs.chain(components))
     }
 
-    fn scrape<O: Output>(&self, mut output: O) -> O {
-        let (packs, now) = (self.live.packs(), Instant::now());
+    fn packs(&self) -> Vec<Subject<PackSnapshot>> {
+        let states = self.live.packs();
+        let now = Instant::now();
         let mut protections = self.protections.lock();
-        protections.learn(&packs, now);
-        let mut subjects = PackSubjects::default();
-        for state in &packs {
-            let mut series = Series::new(&mut output, subjects.next(&state.pack));
-            pack::export(&mut series, state, &protections, now);
-        }
-        for component in self.live.components() {
-            collector::export_part(&mut output, &component);
-        }
-        collector::export_process(&mut output, self.started);
-        output
-    }
-}
+        protections.learn(&states, now);
 
-impl Collector for Exporter {
-    /// None, because the label names differ from pack to pack.
-    fn desc(&self) -> Vec<&Desc> {
-        Vec::new()
+        let mut pack_labels = PackLabels::default();
+        let mut subjects = Vec::with_capacity(states.len());
+        for state in states {
+            let labels = pack_labels.next(&state.pack);
+            let own_protections = protections.of(&state.pack.id);
+            subjects.push(Subject { labels, state: PackSnapshot::new(state, own_protections, now) });
+        }
+        subjects
     }
 
-    fn collect(&self) -> Vec<MetricFamily> {
-        self.scrape(Families::default()).into_vec()
+    /// Each component, and then the process as a whole.
+    fn components(&self) -> Vec<Subject<Vec<Sample>>> {
+        let mut subjects: Vec<_> = self.live.components().iter().map(|one| component::subject(one)).collect();
+        subjects.push(Subject { labels: Vec::new(), state: process::samples(self.started) });
+        subjects
     }
 }

@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, reason = "helpers of tests fail by panicking too")]
 
 use std::collections::HashSet;
+use std::io;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -11,7 +12,6 @@ use packwatch_model::{
     Alarm, AlarmState, Body, Event, Fields, Info, Pack, Reading, Settings, Severity, Timestamp, Totals, Value,
 };
 use packwatch_sinks::prometheus::Exporter;
-use prometheus::{Registry, TextEncoder};
 
 const HOSTILE: &str = "a\"b\\c\nd,{é}=<script>";
 
@@ -110,8 +110,14 @@ fn a_collector_has_only_alarms() {
     let rig = Rig::new();
     let pack = Arc::new(Pack::new(Pack::COLLECTOR, Pack::COLLECTOR));
     rig.live.add_pack(pack.clone(), "".into(), Duration::ZERO);
-    let (state, severity, message) = (AlarmState::Firing, Severity::Critical, String::new());
-    let alarm = Alarm { rule: "disk_full".into(), state, severity, message, value: None, quiet: false };
+    let alarm = Alarm {
+        rule: "disk_full".into(),
+        state: AlarmState::Firing,
+        severity: Severity::Critical,
+        message: String::new(),
+        value: None,
+        quiet: false,
+    };
     rig.live.update_pack(&pack.id, |state| state.alarms.push(ActiveAlarm { alarm, since: Timestamp::UNIX_EPOCH }));
     let scrape = rig.scrape();
     let lines: Vec<_> = scrape.lines().filter(|line| line.starts_with("bms_")).collect();
@@ -119,7 +125,7 @@ fn a_collector_has_only_alarms() {
 }
 
 #[test]
-fn a_part_shows_its_state_and_its_own_series() {
+fn a_component_shows_its_state_and_its_own_series() {
     let rig = Rig::new();
     let component = rig.live.component(Role::Sink, "influxdb");
     component.failed("refused");
@@ -144,7 +150,8 @@ fn no_name_makes_a_series_invalid_or_repeats_one() {
         r#"bms_up{pack="twin",site="x",duplicate="2"} 1"#,
         r#"bms_up{pack="a\"b\\c\nd,{é}=<script>",label_9="v",room_no="v",label___name__="v",label_cell="v",label_room_no="v"} 1"#,
     ]);
-    let (scrape, mut seen) = (rig.scrape(), HashSet::new());
+    let scrape = rig.scrape();
+    let mut seen = HashSet::new();
     for line in scrape.lines().filter(|line| !line.starts_with('#')) {
         assert!(seen.insert(line.rsplit_once(' ').unwrap().0), "{line} is repeated");
     }
@@ -153,32 +160,70 @@ fn no_name_makes_a_series_invalid_or_repeats_one() {
 #[test]
 fn no_label_of_a_user_can_clash_with_one_of_ours() {
     let rig = Rig::awkward();
-    let label_names = |series: &prometheus::proto::Metric| -> Vec<String> {
-        series.get_label().iter().map(|label| label.name().to_owned()).collect()
-    };
-    let all_series =
-        || prometheus::core::Collector::collect(&rig.exporter).into_iter().flat_map(|mut f| f.take_metric());
-    let labels = all_series().flat_map(|series| label_names(&series)).map(|name| (name.into(), "v".into())).collect();
+    let labels = rig.scrape().lines().flat_map(label_names).map(|name| (name.into(), "v".into())).collect();
     rig.report(Pack { labels, ..Pack::new("copycat", "nw") }, full_reading());
-    for names in all_series().map(|series| label_names(&series)) {
+    let scrape = rig.scrape();
+    assert!(scrape.contains(r#"label_sensor="v""#));
+    for names in scrape.lines().map(label_names) {
         assert_eq!(names.iter().collect::<HashSet<_>>().len(), names.len(), "{names:?}");
     }
 }
 
 #[test]
-fn the_rendered_text_is_what_the_prometheus_crate_makes_of_the_collector() {
-    let rig = Rig::awkward();
-    let rendered = rig.scrape();
-    let registry = Registry::new();
-    registry.register(Box::new(rig.exporter)).unwrap();
-    let encoded = TextEncoder::new().encode_to_string(&registry.gather()).unwrap();
-    let steady_lines = |text: &str| {
-        let moves = |line: &&str| line.starts_with("packwatch_process_") || line.starts_with("bms_reading_age");
-        let mut lines: Vec<_> = text.lines().filter(|line| !moves(line)).map(str::to_owned).collect();
-        lines.sort();
-        lines
+fn every_field_of_a_reading_has_a_series() {
+    let lines_of = |reading: Reading| {
+        let rig = Rig::new();
+        rig.report(Pack::new("a", "nw"), reading);
+        let is_steady = |line: &&str| line.starts_with("bms_") && !line.starts_with("bms_reading_age");
+        rig.scrape().lines().filter(is_steady).map(str::to_owned).collect::<Vec<_>>()
     };
-    assert_eq!(steady_lines(&rendered), steady_lines(&encoded));
+    let without_fields = lines_of(Reading::default());
+    let every_field = serde_json::to_value(Reading::with_every_field()).unwrap();
+    for field in Reading::FIELDS {
+        let alone = serde_json::from_value(serde_json::json!({ field.name: every_field[field.name] })).unwrap();
+        assert_ne!(lines_of(alone), without_fields, "{} has no series", field.name);
+    }
+}
+
+#[test]
+fn a_family_of_a_large_fleet_has_one_heading_and_all_its_series_together() {
+    let rig = Rig::new();
+    for number in 0..300 {
+        // Packs differ in their number of labels, and series of one batch take the place of those of the last.
+        let labels = (0..number % 3).map(|label| (format!("key{label}").into(), "v".into())).collect();
+        let cells_v = vec![Some(f64::from(number)); 16];
+        rig.report(Pack { labels, ..Pack::new(format!("p{number:03}"), "nw") }, Reading { cells_v, ..full_reading() });
+    }
+    let mut expected = "# HELP bms_cell_voltage_volts The voltage of each cell.\n".to_owned();
+    expected += "# TYPE bms_cell_voltage_volts gauge\n";
+    for number in 0..300 {
+        let labels = ["", r#"key0="v","#, r#"key0="v",key1="v","#][number % 3];
+        for cell in 1..=16 {
+            expected += &format!("bms_cell_voltage_volts{{pack=\"p{number:03}\",{labels}cell=\"{cell}\"}} {number}\n");
+        }
+    }
+    let scrape = rig.scrape();
+    assert!(scrape.contains(&(expected + "# HELP ")));
+    let types = scrape.lines().filter_map(|line| line.strip_prefix("# TYPE ")?.split(' ').next());
+    assert!(types.is_sorted_by(|earlier, later| earlier < later));
+    assert!(scrape.contains("# TYPE bms_charged_joules_total counter\n"));
+}
+
+#[test]
+fn a_scrape_that_is_read_late_shows_the_time_at_which_it_began_and_holds_up_no_other() {
+    let rig = Rig::new();
+    rig.report(Pack::new("a", "nw"), full_reading());
+    let early = rig.exporter.render();
+    rig.report(Pack::new("a", "nw"), Reading { voltage_v: Some(48.0), ..full_reading() });
+    rig.expect(&[r#"bms_voltage_volts{pack="a"} 48"#]);
+    assert!(io::read_to_string(early).unwrap().contains(r#"bms_voltage_volts{pack="a"} 53.21"#));
+}
+
+fn label_names(line: &str) -> Vec<String> {
+    let labels = line.split_once('{').map_or("", |(_, labels)| labels);
+    let unescaped = labels.replace(r"\\", "").replace("\\\"", "");
+    let outside_quotes = unescaped.split('"').step_by(2);
+    outside_quotes.filter_map(|text| text.trim_start_matches(',').strip_suffix('=')).map(str::to_owned).collect()
 }
 
 struct Rig {
@@ -221,14 +266,15 @@ impl Rig {
         let totals = Totals { charged_ah: 0.1 + 0.2, discharged_ah: 1.0, charged_wh: 2.0, discharged_wh: 3.0 };
         self.live.update_pack(&pack.id, |state| {
             state.latest = Some(LatestReading { event, received_at: Instant::now() - Duration::from_millis(1) });
-            (state.settings, state.info) = (Some(Arc::new(Settings { values })), Some(Arc::new(info)));
+            state.settings = Some(Arc::new(Settings { values }));
+            state.info = Some(Arc::new(info));
             state.totals = Some(totals);
         });
         pack
     }
 
     fn scrape(&self) -> String {
-        String::from_utf8(self.exporter.render()).unwrap()
+        io::read_to_string(self.exporter.render()).unwrap()
     }
 
     #[track_caller]
@@ -245,7 +291,6 @@ fn full_reading() -> Reading {
     extra.set("lead_resistances_ohm", vec![None, Some(0.061)]);
     extra.set("heating", true);
     extra.set("charge_status", "full");
-    // Every field is named, so that a new one cannot be forgotten here.
     Reading {
         voltage_v: Some(53.21),
         current_a: Some(-12.3),
@@ -266,6 +311,6 @@ fn full_reading() -> Reading {
         protections: Some(Default::default()),
         protections_raw: Some(4096),
         extra,
-        suspect: false,
+        ..Reading::default()
     }
 }

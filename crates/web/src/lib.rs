@@ -4,16 +4,14 @@ mod access;
 mod answers;
 pub mod api;
 mod config;
+mod content_coding;
 mod history;
 mod page;
 mod renderer;
 mod routes;
+mod scrape;
 mod server;
 
-use std::sync::Arc;
-
 pub use config::{HttpConfig, ListenAddress};
+pub use scrape::RenderMetrics;
 pub use server::{Server, ServerError};
-
-/// Makes the body of `/metrics`. It is called where it may block.
-pub type RenderMetrics = Arc<dyn Fn() -> Vec<u8> + Send + Sync>;

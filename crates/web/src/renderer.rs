@@ -7,7 +7,7 @@ use tokio::sync::{Mutex, OwnedSemaphorePermit, Semaphore};
 /// How much of finished responses may wait for clients to read it. A larger response waits alone.
 const MAX_UNSENT_BYTES: usize = 64 << 20;
 
-/// Makes the responses that grow with the fleet: one at a time, off the runtime's workers, and in bounded memory
+/// Makes the API's documents that grow with the fleet: one at a time, off the runtime's workers, and in bounded memory
 /// however many clients ask and however slowly they read.
 pub(crate) struct Renderer {
     turn: Arc<Mutex<()>>,
@@ -24,8 +24,10 @@ impl Renderer {
         // The turn goes with the work, which carries on if the client hangs up.
         let work = tokio::task::spawn_blocking(move || (make(), turn));
         let (bytes, _turn) = work.await.map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)?;
-        let room = self.room.clone().acquire_many_owned(bytes.len().min(MAX_UNSENT_BYTES) as u32).await;
-        Ok(Bytes::from_owner(Unsent { bytes, _room: room.map_err(|_| StatusCode::SERVICE_UNAVAILABLE)? }))
+        let wanted_bytes = bytes.len().min(MAX_UNSENT_BYTES) as u32;
+        let room = self.room.clone().acquire_many_owned(wanted_bytes).await;
+        let room = room.map_err(|_| StatusCode::SERVICE_UNAVAILABLE)?;
+        Ok(Bytes::from_owner(Unsent { bytes, _room: room }))
     }
 }
 

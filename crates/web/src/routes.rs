@@ -4,7 +4,7 @@ use std::time::Instant;
 use axum::extract::rejection::QueryRejection;
 use axum::extract::{Query, State};
 use axum::http::header::{self, HeaderName};
-use axum::http::{HeaderValue, StatusCode};
+use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::middleware::{from_fn_with_state, map_response};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
@@ -17,9 +17,11 @@ use serde_json::json;
 use crate::access::Access;
 use crate::answers::{self, FleetQuery};
 use crate::api::{History, PackDetail};
+use crate::content_coding::ContentCoding;
 use crate::history::{Range, Recorder};
+use crate::page;
 use crate::renderer::Renderer;
-use crate::{RenderMetrics, page};
+use crate::scrape::Scrapes;
 
 /// The policy lets the page run its own scripts and no others, and reach no other host.
 const HEADERS: [(HeaderName, &str); 4] = [
@@ -37,9 +39,7 @@ const HEADERS: [(HeaderName, &str); 4] = [
 pub(crate) struct Sources {
     pub(crate) live: Arc<Live>,
     pub(crate) recorder: Recorder,
-    pub(crate) render_metrics: RenderMetrics,
-    /// Apart from the API's, so that a slow scraper does not hold up the page.
-    pub(crate) metrics_renderer: Renderer,
+    pub(crate) scrapes: Scrapes,
     pub(crate) api_renderer: Renderer,
 }
 
@@ -63,10 +63,13 @@ pub(crate) fn router(sources: Arc<Sources>, access: Access) -> Router {
         .layer(map_response(add_headers))
 }
 
-async fn metrics(State(sources): Shared) -> impl IntoResponse {
-    let render = sources.render_metrics.clone();
-    let body = sources.metrics_renderer.render(move || render()).await;
-    body.map(|body| ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], body))
+async fn metrics(State(sources): Shared, headers: HeaderMap) -> Result<Response, StatusCode> {
+    let coding = ContentCoding::preferred(&headers);
+    let body = sources.scrapes.body(coding).await.map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)?;
+    let always =
+        [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8"), (header::VARY, "accept-encoding")];
+    let if_compressed = (coding == ContentCoding::Gzip).then_some([(header::CONTENT_ENCODING, "gzip")]);
+    Ok((always, if_compressed, body).into_response())
 }
 
 async fn fleet(State(sources): Shared, query: Parameters<FleetQuery>) -> Result<Response, Refusal> {

@@ -15,11 +15,12 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
+use crate::HttpConfig;
 use crate::access::Access;
 use crate::history::Recorder;
 use crate::renderer::Renderer;
 use crate::routes::{self, Sources};
-use crate::{HttpConfig, RenderMetrics};
+use crate::scrape::{RenderMetrics, Scrapes};
 
 static REFUSED: Metric = Metric::counter("packwatch_http_refused_total", "HTTP clients turned away, by reason.");
 
@@ -59,8 +60,7 @@ impl Server {
         let sources = Arc::new(Sources {
             live,
             recorder: Recorder::new(),
-            render_metrics,
-            metrics_renderer: Renderer::new(),
+            scrapes: Scrapes::new(render_metrics),
             api_renderer: Renderer::new(),
         });
         tokio::select! {
@@ -89,11 +89,8 @@ impl Server {
                 connections.pop_front();
                 count_refusal(&component, "too_many");
             }
-            connections.push_back(AbortOnDropHandle::new(tokio::spawn(serve(
-                stream,
-                router.clone(),
-                component.clone(),
-            ))));
+            let connection = tokio::spawn(serve(stream, router.clone(), component.clone()));
+            connections.push_back(AbortOnDropHandle::new(connection));
         }
     }
 }
@@ -110,6 +107,8 @@ async fn serve(stream: TcpStream, router: Router, component: Arc<Component>) {
         Ok(Err(error)) if error.is_timeout() => count_refusal(&component, "too_slow"),
         Ok(Err(error)) if error.is_parse_too_large() => count_refusal(&component, "too_large"),
         Ok(Err(error)) if error.is_parse() => count_refusal(&component, "malformed"),
+        // The only body that can fail is that of a scrape.
+        Ok(Err(error)) if error.is_user() => count_refusal(&component, "cut_off"),
         Ok(_) => {}
     }
 }

@@ -13,11 +13,11 @@ const MAX_CLEARED: usize = 64;
 
 /// The protections outside the shared names that each pack has been seen to report.
 #[derive(Default)]
-pub(crate) struct KnownProtections(HashMap<PackId, Vec<Name>>);
+pub(super) struct KnownProtections(HashMap<PackId, Vec<Name>>);
 
 impl KnownProtections {
     /// Notes what is active now, and forgets packs that are gone. `packs` is in the order of their ids.
-    pub(crate) fn learn(&mut self, packs: &[Arc<PackState>], now: Instant) {
+    pub(super) fn learn(&mut self, packs: &[Arc<PackState>], now: Instant) {
         self.0.retain(|id, _| packs.binary_search_by(|state| state.pack.id.cmp(id)).is_ok());
         for state in packs {
             let Some(active) = state.reading(now).and_then(|reading| reading.protections.as_ref()) else { continue };
@@ -31,9 +31,8 @@ impl KnownProtections {
         }
     }
 
-    /// Each protection that has a series for this pack.
-    pub(crate) fn of(&self, id: &PackId) -> impl Iterator<Item = &str> {
-        let own = self.0.get(id).into_iter().flatten().map(Name::as_str);
-        own.chain(SHARED.iter().map(|(name, _)| -> &str { name }))
+    /// Those that this pack has been seen to report.
+    pub(super) fn of(&self, id: &PackId) -> Vec<Name> {
+        self.0.get(id).cloned().unwrap_or_default()
     }
 }
