@@ -3,9 +3,10 @@
 mod chromium;
 
 use packwatch_harness::{Collector, Signal, free_port, wait_for};
+use packwatch_model::Reading;
 use packwatch_model::protection::SHORT_CIRCUIT;
 use packwatch_sim::{Device, Fault, Identity, Model, PackSpec, Simulator};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use self::chromium::Chromium;
 
@@ -105,6 +106,35 @@ fn hostile_names_stay_text_and_fit_a_phone_in_both_themes_behind_a_password() {
     }
     browser.click("#theme");
     assert_eq!(browser.style("body", "backgroundColor"), light);
+}
+
+#[test]
+fn a_field_that_the_page_has_not_heard_of_gets_a_row_and_no_field_is_left_out() {
+    let simulator = Simulator::tcp(Device::frozen(Model::Nw)).unwrap();
+    let collector = Collector::start(&simulator.source_table("garage"));
+    let browser = open(&collector, "");
+    let text_of = |reading: &Value| {
+        let pack = json!({ "pack": "a", "status": "ok", "alarms": [], "source_metrics": [], "last_reading": reading });
+        browser.evaluate(&format!(
+            "import('./pack.js').then(async (page) => {{
+                const {{ detailPanels }} = await import('./details.js');
+                const parts = [...page.overview({pack}), ...detailPanels({pack})];
+                return parts.filter(Boolean).map((part) => part.textContent).join(' ');
+            }})"
+        ))
+    };
+
+    let later = text_of(&json!({ "coolant_c": 21.5, "pump_on": true }));
+    for row in ["Coolant21.5\u{a0}°C", "Pump onYes"] {
+        assert!(later.as_str().unwrap().contains(row), "{row} is not in {later}");
+    }
+    let every_field = serde_json::to_value(Reading::with_every_field()).unwrap();
+    let whole = text_of(&every_field);
+    for field in Reading::FIELDS {
+        let mut lacking = every_field.clone();
+        lacking.as_object_mut().unwrap().remove(field.name);
+        assert_ne!(text_of(&lacking), whole, "the page does not show {}", field.name);
+    }
 }
 
 #[test]

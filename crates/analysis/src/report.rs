@@ -49,7 +49,7 @@ pub struct Report {
 impl Report {
     /// Reads the archive and analyses each pack.
     pub fn new(archive: &mut Archive) -> Result<Self, Error> {
-        let filter = archive.filter.clone();
+        let filter = archive.filter().clone();
         let mut analysts = BTreeMap::<PackId, Analyst>::new();
         archive.scan(&Scan { progress: Some("Reading"), ..scan(Kind::Reading, &filter, COLUMNS) }, |event| {
             let (Some(time), Some(reading)) = (event.time, event.reading()) else { return Ok(()) };
@@ -150,7 +150,7 @@ fn add_leads(archive: &mut Archive, analysts: &mut BTreeMap<PackId, Analyst>) ->
         ends.entry(last.as_millisecond().div_euclid(LEADS_MS)).or_default().push(id.clone());
     }
     for (end, ids) in ends {
-        let span_ms = (end - 1) * LEADS_MS..archive.filter.span_ms.end.min((end + 1) * LEADS_MS);
+        let span_ms = (end - 1) * LEADS_MS..archive.filter().span_ms.end.min((end + 1) * LEADS_MS);
         let filter = Filter { packs: ids.iter().map(PackId::to_string).collect(), span_ms, ..Filter::default() };
         archive.scan(&scan(Kind::Reading, &filter, &["extra.per_cell"]), |event| {
             let analyst = analysts.get_mut(&event.pack.id).filter(|_| ids.binary_search(&event.pack.id).is_ok());
@@ -164,7 +164,7 @@ fn add_leads(archive: &mut Archive, analysts: &mut BTreeMap<PackId, Analyst>) ->
 }
 
 fn add_setting_changes(archive: &mut Archive, analysts: &mut BTreeMap<PackId, Analyst>) -> io::Result<()> {
-    let (filter, span_ms) = (archive.filter.at_any_time(), archive.filter.span_ms.clone());
+    let (filter, span_ms) = (archive.filter().at_any_time(), archive.filter().span_ms.clone());
     let mut known = BTreeMap::<PackId, Fields>::new();
     archive.scan(&scan(Kind::Settings, &filter, &["values"]), |event| {
         if let (Some(time), Body::Settings(now), Some(analyst)) =

@@ -1,6 +1,20 @@
 //! Wording that the findings, the summary and the page share.
 
-pub(crate) use packwatch_archive::words::{count, minute};
+use jiff::tz::TimeZone;
+use packwatch_model::Timestamp;
+
+/// Such as `2026-03-01 14:05`.
+pub(crate) fn minute(time: Timestamp, zone: &TimeZone) -> String {
+    zone.to_datetime(time).strftime("%Y-%m-%d %H:%M").to_string()
+}
+
+/// Such as `1 pack` or `12,500 readings`.
+pub(crate) fn count(number: u64, noun: &str) -> String {
+    let digits = number.to_string();
+    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
+    let plural = if number == 1 { "" } else { "s" };
+    format!("{} {noun}{plural}", groups.join(","))
+}
 
 pub(crate) fn spoken(name: &str) -> String {
     name.replace('_', " ")

@@ -1,6 +1,8 @@
 use std::io;
 use std::path::PathBuf;
 
+use crate::time_text::TimeError;
+
 /// Why there is no report or export.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -12,7 +14,7 @@ pub enum Error {
         /// What was typed.
         text: String,
         /// What is wrong with it, and what to type instead.
-        reason: String,
+        reason: TimeError,
     },
     /// The folder is missing or closed to this user.
     #[error("cannot read {}: {cause}; name a collector's data_dir, or the Parquet folder in it", path.display())]

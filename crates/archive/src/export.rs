@@ -1,16 +1,19 @@
 //! Writes readings as CSV or JSON Lines.
 
-mod table;
+mod columns;
+mod csv_row;
+mod csv_table;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, BufWriter, Write};
 use std::time::Duration;
 
+use csv_table::Table;
 use packwatch_model::{Event, Kind, PackId};
-use table::Table;
 
-use crate::read::{Order, Scan};
-use crate::{Archive, Error, Filter};
+use crate::error::Error;
+use crate::filter::Filter;
+use crate::read::{Archive, Order, Scan};
 
 /// What [`export`] writes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,15 +26,17 @@ pub enum Format {
 
 /// Writes the readings in `archive` and returns how many. With `every`, they are each pack's first in each such period.
 pub fn export(archive: &mut Archive, format: Format, every: Option<Duration>, out: impl Write) -> Result<u64, Error> {
-    let filter = archive.filter.clone();
+    let filter = archive.filter().clone();
     let scan = Scan { kind: Kind::Reading, filter: &filter, columns: None, order: Order::AllPacks, progress: None };
     let mut out = BufWriter::with_capacity(64 << 10, out);
 
     // The header must name every column, and a wrong --pack should fail before anything is written.
-    let (mut table, mut packs) = (Table::default(), BTreeSet::new());
+    let mut table = Table::new();
     if format == Format::Csv || !filter.packs.is_empty() {
-        let columns = Some(if format == Format::Csv { Table::OPEN_COLUMNS } else { &[] });
-        archive.scan(&Scan { columns, order: Order::EachPack, progress: Some("Surveying"), ..scan }, |event| {
+        let surveyed = if format == Format::Csv { table.surveyed_columns() } else { Vec::new() };
+        let survey = Scan { columns: Some(&surveyed), order: Order::EachPack, progress: Some("Surveying"), ..scan };
+        let mut packs = BTreeSet::new();
+        archive.scan(&survey, |event| {
             packs.insert(event.pack.id.clone());
             table.survey(event);
             Ok(())
@@ -39,10 +44,11 @@ pub fn export(archive: &mut Archive, format: Format, every: Option<Duration>, ou
         archive.expect_packs(&packs)?;
     }
 
-    let (mut thinning, mut count) = (Thinning { every, filter: &filter, periods: BTreeMap::new() }, 0);
+    let mut downsampler = Downsampler { every, filter: &filter, periods: BTreeMap::new() };
+    let mut count = 0;
     let mut write_each = |write: &mut dyn FnMut(&Event) -> io::Result<()>| {
         archive.scan(&Scan { progress: Some("Exporting"), ..scan }, |event| {
-            if !thinning.passes(event) {
+            if !downsampler.passes(event) {
                 return Ok(());
             }
             count += 1;
@@ -61,18 +67,18 @@ pub fn export(archive: &mut Archive, format: Format, every: Option<Duration>, ou
         })?,
     }
     out.flush()?;
-    archive.expect_packs(&thinning.periods.into_keys().collect())?;
+    archive.expect_packs(&downsampler.periods.into_keys().collect())?;
     Ok(count)
 }
 
-struct Thinning<'a> {
+struct Downsampler<'a> {
     every: Option<Duration>,
     filter: &'a Filter,
     /// The period of each pack's last reading.
     periods: BTreeMap<PackId, Option<i64>>,
 }
 
-impl Thinning<'_> {
+impl Downsampler<'_> {
     /// Periods are counted on the zone's clock, so that days start at its midnight.
     fn passes(&mut self, event: &Event) -> bool {
         let period = self.every.zip(event.time).map(|(every, time)| {
@@ -82,7 +88,8 @@ impl Thinning<'_> {
             let shift_ms = if every <= Duration::from_hours(1) { offset_ms.rem_euclid(every_ms) } else { offset_ms };
             (time.as_millisecond() + shift_ms).div_euclid(every_ms)
         });
-        self.periods.insert(event.pack.id.clone(), period) != Some(period) || period.is_none()
+        let last_period = self.periods.insert(event.pack.id.clone(), period);
+        period.is_none() || last_period != Some(period)
     }
 }
 
@@ -103,8 +110,8 @@ mod tests {
         };
         for (hours, rows) in [(1, 25), (24, 1)] {
             let every = Some(Duration::from_hours(hours));
-            let mut thinning = Thinning { every, filter: &filter, periods: BTreeMap::new() };
-            assert_eq!((0..25 * 60).filter(|minutes| thinning.passes(&reading(*minutes))).count(), rows);
+            let mut downsampler = Downsampler { every, filter: &filter, periods: BTreeMap::new() };
+            assert_eq!((0..25 * 60).filter(|minutes| downsampler.passes(&reading(*minutes))).count(), rows);
         }
     }
 }

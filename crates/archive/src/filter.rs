@@ -3,8 +3,8 @@ use std::ops::Range;
 use jiff::tz::TimeZone;
 use packwatch_model::{PackId, Timestamp};
 
-use crate::Error;
-use crate::moment::{self, Edge};
+use crate::error::Error;
+use crate::time_text::{self, Edge, TimeError};
 
 /// Which events to look at, and in which time zone.
 #[derive(Clone, Debug)]
@@ -28,19 +28,20 @@ impl Filter {
     ) -> Result<Self, Error> {
         let wrong = |flag, text: &str, reason| Error::Argument { flag, text: text.into(), reason };
         let zone = match zone {
-            Some(text) => moment::zone(text).map_err(|reason| wrong("--timezone", text, reason))?,
+            Some(text) => time_text::zone(text).map_err(|reason| wrong("--timezone", text, reason))?,
             None => TimeZone::system(),
         };
         let now = now.to_zoned_datetime(zone.clone());
-        let edge_ms = |flag, text: Option<&str>, edge, open_ms| match text {
-            Some(text) => {
-                moment::parse(text, edge, &now).map(|time| time.as_millisecond()).map_err(|why| wrong(flag, text, why))
-            }
-            None => Ok(open_ms),
+        let edge_ms = |flag, text: Option<&str>, edge| {
+            let Some(text) = text else { return Ok(None) };
+            let time = time_text::parse(text, edge, &now).map_err(|reason| wrong(flag, text, reason))?;
+            Ok::<_, Error>(Some(time.as_millisecond()))
         };
-        let span_ms = edge_ms("--from", from, Edge::Start, i64::MIN)?..edge_ms("--to", to, Edge::End, i64::MAX)?;
+        let start_ms = edge_ms("--from", from, Edge::Start)?.unwrap_or(i64::MIN);
+        let end_ms = edge_ms("--to", to, Edge::End)?.unwrap_or(i64::MAX);
+        let span_ms = start_ms..end_ms;
         if span_ms.is_empty() {
-            return Err(wrong("--to", to.unwrap_or_default(), "that is not after --from; swap or correct them".into()));
+            return Err(wrong("--to", to.unwrap_or_default(), TimeError::EndsBeforeStart));
         }
         Ok(Self { packs, span_ms, zone })
     }

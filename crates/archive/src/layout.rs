@@ -12,7 +12,7 @@ use jiff::tz::Offset;
 use packwatch_model::{Event, Kind, Timestamp};
 
 /// What the name of a date's folder starts with.
-pub const DATE_PREFIX: &str = "date=";
+pub(crate) const DATE_PREFIX: &str = "date=";
 pub(crate) const DAY_MS: i64 = 86_400_000;
 const TIME_FORMAT: &str = "%Y%m%dT%H%M%SZ";
 
@@ -77,7 +77,8 @@ pub fn finished_files(root: &Path) -> io::Result<Vec<FinishedFile>> {
 }
 
 pub(crate) fn path(kind: Kind, newest: Timestamp, origin_id: u64, random: u32) -> PathBuf {
-    let (date, time) = (newest.strftime("%Y-%m-%d"), newest.strftime(TIME_FORMAT));
+    let date = newest.strftime("%Y-%m-%d");
+    let time = newest.strftime(TIME_FORMAT);
     format!("{}/{DATE_PREFIX}{date}/{time}-{origin_id:016x}-{random:08x}.parquet", folder(kind)).into()
 }
 
@@ -85,8 +86,9 @@ fn newest_if_ours(kind: Kind, found: &Path) -> Option<Timestamp> {
     let (rest, random) = found.file_stem()?.to_str()?.rsplit_once('-')?;
     let (time, origin_id) = rest.rsplit_once('-')?;
     let newest = Offset::UTC.to_timestamp(DateTime::strptime(TIME_FORMAT, time).ok()?).ok()?;
-    let ours = path(kind, newest, u64::from_str_radix(origin_id, 16).ok()?, u32::from_str_radix(random, 16).ok()?);
-    (ours == found).then_some(newest)
+    let origin_id = u64::from_str_radix(origin_id, 16).ok()?;
+    let random = u32::from_str_radix(random, 16).ok()?;
+    (path(kind, newest, origin_id, random) == found).then_some(newest)
 }
 
 /// What is in a folder; nothing if it is not there, is no folder or is somebody else's.

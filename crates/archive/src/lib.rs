@@ -1,20 +1,20 @@
-//! History on disk, as Parquet files.
+//! History on disk, as Parquet files. It knows nothing of the collector.
 //!
-//! [`schema`] and [`layout`] are the format, and [`write`] makes the files. An [`Archive`] streams the events that a
-//! [`Filter`] selects, and [`export`] writes them out. Memory grows with the number of packs, and hardly with the number
-//! of readings.
+//! [`schema`] and [`layout`] are the format, and a [`write::Writer`] makes the files. An [`Archive`] streams the events
+//! that a [`Filter`] selects, and [`export`] writes them out. Memory grows with the number of packs, and hardly with
+//! the number of readings.
 
 mod error;
 mod export;
 mod filter;
 pub mod layout;
-mod moment;
 mod read;
 pub mod schema;
-pub mod words;
+mod time_text;
 pub mod write;
 
 pub use error::Error;
 pub use export::{Format, export};
 pub use filter::Filter;
 pub use read::{Archive, Omissions, Order, Scan, SkippedFile};
+pub use time_text::TimeError;

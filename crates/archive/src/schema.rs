@@ -6,7 +6,7 @@
 //! | Kind | Columns |
 //! |---|---|
 //! | every | `time` (milliseconds, UTC), `kind`, `site`, `pack`, `protocol`, `labels` (map) |
-//! | reading | `voltage_v`, `current_a`, `power_w`, `soc_percent`, `soh_percent`, `remaining_ah`, `capacity_ah`, `cycled_ah`, `cycles`, `uptime_s`, `cells_v` (list), `temperatures_c` (map), `charge_enabled`, `discharge_enabled`, `balancing`, `balance_current_a`, `protections` (list), `protections_raw`, `extra`, `suspect` |
+//! | reading | One for each of [`Reading::FIELDS`]. Cells and protections are lists, and sensors a map |
 //! | info | `model`, `hardware_version`, `firmware_version`, `serial_number`, `device_name`, `factory_password`, `extra` |
 //! | settings | `values` |
 //! | link | `state`, `reason` |
@@ -18,13 +18,14 @@
 //! A file holds one kind and one UTC date. Within a row group the rows are sorted by site and pack, and then as they
 //! were collected, which is by time unless the clock stepped back. `time`, `site` and `pack` have statistics.
 //!
-//! A later version may add columns. Any other change raises [`FORMAT_VERSION`].
+//! A later version may add columns, and reads a file without them as if they were null. Any other change raises
+//! [`FORMAT_VERSION`].
 
 use std::sync::Arc;
 
 use arrow_schema::DataType::{Boolean, Float64, Int64, Utf8};
 use arrow_schema::{DataType, Field, Schema, TimeUnit};
-use packwatch_model::Kind;
+use packwatch_model::{FieldType, Kind, Reading};
 
 /// The key in a file's metadata under which [`FORMAT_VERSION`] stands.
 pub const FORMAT_VERSION_KEY: &str = "packwatch.format_version";
@@ -42,28 +43,7 @@ pub fn schema(kind: Kind) -> Schema {
         map("labels", Utf8),
     ];
     let own = match kind {
-        Kind::Reading => vec![
-            optional("voltage_v", Float64),
-            optional("current_a", Float64),
-            optional("power_w", Float64),
-            optional("soc_percent", Float64),
-            optional("soh_percent", Float64),
-            optional("remaining_ah", Float64),
-            optional("capacity_ah", Float64),
-            optional("cycled_ah", Float64),
-            optional("cycles", Int64),
-            optional("uptime_s", Int64),
-            optional("cells_v", list(Float64)),
-            map("temperatures_c", Float64),
-            optional("charge_enabled", Boolean),
-            optional("discharge_enabled", Boolean),
-            optional("balancing", Boolean),
-            optional("balance_current_a", Float64),
-            optional("protections", list(Utf8)),
-            optional("protections_raw", Int64),
-            named_values("extra"),
-            required("suspect", Boolean),
-        ],
+        Kind::Reading => Reading::FIELDS.iter().map(|field| column(field.name, field.field_type)).collect(),
         Kind::Info => vec![
             optional("model", Utf8),
             optional("hardware_version", Utf8),
@@ -85,6 +65,19 @@ pub fn schema(kind: Kind) -> Schema {
         ],
     };
     Schema::new([&common[..], &own].concat())
+}
+
+fn column(name: &str, field_type: FieldType) -> Field {
+    match field_type {
+        FieldType::Number => optional(name, Float64),
+        FieldType::Count | FieldType::LongCount | FieldType::Code => optional(name, Int64),
+        FieldType::Switch => optional(name, Boolean),
+        FieldType::Flag => required(name, Boolean),
+        FieldType::Cells => optional(name, list(Float64)),
+        FieldType::Sensors => map(name, Float64),
+        FieldType::Protections => optional(name, list(Utf8)),
+        FieldType::Extra => named_values(name),
+    }
 }
 
 fn optional(name: &str, data_type: DataType) -> Field {

@@ -7,17 +7,23 @@ import { facts } from "./widgets.js";
 /** @import { Fields, PackDetail, Reading, Value } from "./types.js" */
 /** @typedef {[string, string]} Row */
 
-/** The values of a reading that have no place of their own further up. */
-const FURTHER_VALUES = /** @type {const} */ ([
-  "charge_enabled",
-  "discharge_enabled",
-  "balancing",
-  "balance_current_a",
-  "soh_percent",
-  "cycles",
-  "cycled_ah",
-  "uptime_s",
+/** The fields of a reading that have a place or a form of their own. Any other gets a plain row. */
+const SHOWN_APART = new Set([
+  "voltage_v",
+  "current_a",
+  "power_w",
+  "soc_percent",
+  "remaining_ah",
+  "capacity_ah",
+  "cells_v",
+  "temperatures_c",
+  "protections",
+  "protections_raw",
+  "extra",
+  "suspect",
 ]);
+/** The plain rows that come first. */
+const FIRST_ROWS = ["charge_enabled", "discharge_enabled", "balancing", "balance_current_a", "soh_percent", "cycles"];
 
 /** @param {PackDetail} pack */
 export function detailPanels(pack) {
@@ -52,11 +58,13 @@ function rows(fields = {}) {
  */
 function readingRows(reading) {
   const { protections, protections_raw: code } = reading;
+  const values = /** @type {Record<string, unknown>} */ ({ ...reading });
+  const plainNames = new Set([...FIRST_ROWS, ...Object.keys(reading).filter((name) => !SHOWN_APART.has(name))]);
   /** @type {[string, Value | undefined][]} */
   const fields = [
     ["protections", protections && (protections.map(words).join(", ") || "None active")],
     ["protection_code", code ? `0x${code.toString(16)}` : undefined],
-    ...FURTHER_VALUES.map((name) => /** @type {[string, Value | undefined]} */ ([name, reading[name]])),
+    ...[...plainNames].map((name) => /** @type {[string, Value | undefined]} */ ([name, values[name]])),
     ...Object.entries(reading.temperatures_c ?? {}).map(
       ([sensor, celsius]) => /** @type {[string, Value]} */ ([`${sensor}_temperature_c`, celsius]),
     ),

@@ -34,7 +34,7 @@ export async function updatePack(route, signal) {
 }
 
 /** @param {PackDetail} pack */
-function overview(pack) {
+export function overview(pack) {
   const reading = pack.last_reading;
   const missing = absence(pack);
   const isStale = pack.status === "silent";

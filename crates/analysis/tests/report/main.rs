@@ -1,8 +1,8 @@
-//! The analysis on simulated packs, and the reader on awkward folders.
+//! The analysis on simulated packs, and on histories in files.
 
 #![cfg(test)]
 
 mod accuracy;
-mod archive;
+mod history;
 mod limits;
 mod packs;

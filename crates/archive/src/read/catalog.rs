@@ -6,16 +6,17 @@ use std::io;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
-use crate::layout::{self, DAY_MS};
-use crate::schema::{FORMAT_VERSION, FORMAT_VERSION_KEY};
 use jiff::civil::Date;
 use jiff::tz::Offset;
 use packwatch_model::{Kind, PackId};
 use parquet::file::metadata::RowGroupMetaData;
 use parquet::file::statistics::Statistics;
 
-use super::{Omissions, decode};
-use crate::{Error, Filter};
+use super::file;
+use super::omissions::{Omissions, SkipReason};
+use crate::error::Error;
+use crate::filter::Filter;
+use crate::layout::{self, DAY_MS};
 
 #[derive(Default)]
 pub(super) struct Catalog {
@@ -31,28 +32,32 @@ pub(super) struct Group {
     pub kind: Kind,
     pub rows: u64,
     pub span_ms: RangeInclusive<i64>,
-    sites: Texts,
-    packs: Texts,
+    sites: TextBounds,
+    packs: TextBounds,
 }
 
 impl Catalog {
     pub(super) fn new(root: &Path, filter: &Filter, omissions: &mut Omissions) -> Result<Self, Error> {
         let mut catalog = Self::default();
-        let (mut waiting, mut visited) = (vec![root.to_owned()], HashSet::new());
+        let mut waiting = vec![root.to_owned()];
+        let mut visited = HashSet::new();
         while let Some(path) = waiting.pop() {
             let outcome = fs::metadata(&path).and_then(|metadata| {
-                if metadata.is_file() && (path == root || path.extension().is_some_and(|it| it == "parquet")) {
-                    catalog.add(&path).unwrap_or_else(|reason| omissions.skip(&path, reason));
+                let is_parquet = path == root || path.extension().is_some_and(|extension| extension == "parquet");
+                if metadata.is_file() && is_parquet {
+                    if let Err(reason) = catalog.add(&path) {
+                        omissions.skip(&path, reason);
+                    }
                 } else if metadata.is_dir() && visited.insert(path.canonicalize()?) {
                     waiting.extend(children(&path, filter)?);
                 } else if metadata.is_file() && path.parent().and_then(partition).is_some() {
-                    omissions.skip(&path, "its name does not end in .parquet".into());
+                    omissions.skip(&path, SkipReason::WrongName);
                 }
                 Ok(())
             });
             match outcome {
                 Err(cause) if path == root => return Err(Error::Folder { path, cause }),
-                Err(cause) => omissions.skip(&path, cause.to_string()),
+                Err(cause) => omissions.skip(&path, SkipReason::Unreachable(cause)),
                 Ok(()) => {}
             }
         }
@@ -60,14 +65,10 @@ impl Catalog {
         Ok(catalog)
     }
 
-    fn add(&mut self, path: &Path) -> Result<(), String> {
-        let footer = decode::footer(path).map_err(|reason| format!("it is damaged, or not Parquet ({reason})"))?;
-        let mut pairs = footer.metadata().file_metadata().key_value_metadata().into_iter().flatten();
-        let version = pairs.find(|pair| pair.key == FORMAT_VERSION_KEY).and_then(|pair| pair.value.as_deref());
-        if let Some(version) = version.filter(|it| !it.parse().is_ok_and(|number: u32| number <= FORMAT_VERSION)) {
-            return Err(format!("it has format {version}, and this packwatch reads {FORMAT_VERSION}; use a newer one"));
-        }
-        let Some((kind, ticks_per_ms)) = decode::recognize(footer.schema())? else { return Ok(()) };
+    fn add(&mut self, path: &Path) -> Result<(), SkipReason> {
+        let footer = file::footer(path).map_err(SkipReason::DamagedFooter)?;
+        file::check_version(&footer)?;
+        let Some((kind, ticks_per_ms)) = file::recognize(footer.schema())? else { return Ok(()) };
         for (index, group) in footer.metadata().row_groups().iter().enumerate() {
             let bounds = match statistics(group, "time") {
                 Some(Statistics::Int64(ticks)) => ticks.min_opt().zip(ticks.max_opt()),
@@ -76,9 +77,15 @@ impl Catalog {
             let span_ms = bounds.map_or(i64::MIN..=i64::MAX, |(first, last)| {
                 first.div_euclid(ticks_per_ms)..=last.div_euclid(ticks_per_ms)
             });
-            let (file, rows) = (self.files.len(), u64::from(u32::try_from(group.num_rows()).unwrap_or(0)));
-            let (sites, packs) = (Texts::of(group, "site"), Texts::of(group, "pack"));
-            self.groups.push(Group { file, index, kind, rows, span_ms, sites, packs });
+            self.groups.push(Group {
+                file: self.files.len(),
+                index,
+                kind,
+                rows: u32::try_from(group.num_rows()).unwrap_or(0).into(),
+                span_ms,
+                sites: TextBounds::of(group, "site"),
+                packs: TextBounds::of(group, "pack"),
+            });
         }
         self.files.push(path.into());
         Ok(())
@@ -121,12 +128,12 @@ impl Group {
 }
 
 /// What statistics say about a column of text.
-struct Texts {
+struct TextBounds {
     bounds: Option<RangeInclusive<Box<[u8]>>>,
     may_be_null: bool,
 }
 
-impl Texts {
+impl TextBounds {
     fn of(group: &RowGroupMetaData, column: &str) -> Self {
         let known = statistics(group, column);
         let bounds = known.and_then(|known| Some(known.min_bytes_opt()?.into()..=known.max_bytes_opt()?.into()));

@@ -11,12 +11,11 @@ type Column<'a> = Option<&'a ArrayRef>;
 
 pub(super) fn named_values(column: Column<'_>) -> impl Fn(usize) -> Fields {
     let part = move |name| column?.as_struct_opt()?.column_by_name(name);
-    let (numbers, flags) = (map(part("numbers"), numbers), map(part("flags"), flags));
-    let (texts, per_cell) = (map(part("texts"), texts_of_names), map(part("per_cell"), number_lists));
+    let numbers = map(part("numbers"), numbers);
+    let flags = map(part("flags"), flags);
+    let texts = map(part("texts"), names);
+    let per_cell = map(part("per_cell"), number_lists);
     move |row| {
-        if column.is_none() {
-            return Fields::default();
-        }
         let numbers = numbers(row).map(|(name, number)| (name, Value::Number(number)));
         let flags = flags(row).map(|(name, flag)| (name, Value::Flag(flag)));
         let texts = texts(row).map(|(name, text)| (name, Value::Text(text)));
@@ -45,7 +44,7 @@ pub(super) fn texts<'a>(column: Column<'a>) -> impl Fn(usize) -> Option<&'a str>
     move |row| array.filter(|array| array.is_valid(row)).map(|array| array.value(row))
 }
 
-pub(super) fn texts_of_names(column: Column<'_>) -> impl Fn(usize) -> Option<Name> + Copy {
+pub(super) fn names(column: Column<'_>) -> impl Fn(usize) -> Option<Name> + Copy {
     let texts = texts(column);
     move |row| texts(row).map(Name::new)
 }
@@ -70,7 +69,8 @@ pub(super) fn map<'a, T, R: Fn(usize) -> Option<T> + Copy + 'a>(
     read: impl Fn(Column<'a>) -> R,
 ) -> impl Fn(usize) -> Entries<'a, R> {
     let array = column.and_then(|array| array.as_map_opt());
-    let (keys, value) = (array.and_then(|it| it.keys().as_string_opt()), read(array.map(|it| it.values())));
+    let keys = array.and_then(|array| array.keys().as_string_opt());
+    let value = read(array.map(|array| array.values()));
     move |row| Entries { items: array.map_or(0..0, |array| between(array.value_offsets(), row)), keys, value }
 }
 

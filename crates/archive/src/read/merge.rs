@@ -6,6 +6,7 @@ use std::io;
 use packwatch_model::{Event, PackId, Timestamp};
 
 use super::catalog::Group;
+use super::scan::Order;
 
 /// Past this many waiting events, the order across packs is given up.
 const MAX_WAITING_FOR_OTHER_PACKS: usize = 40_000;
@@ -13,14 +14,6 @@ const MAX_WAITING_FOR_OTHER_PACKS: usize = 40_000;
 const MAX_WAITING: usize = 120_000;
 
 /// The order in which a scan gives events.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Order {
-    /// Each pack's events by time.
-    EachPack,
-    /// All events by time, unless the packs are too many for that.
-    AllPacks,
-}
-
 pub(super) struct Merge {
     order: Order,
     packs: BTreeMap<PackId, Queue>,
@@ -44,6 +37,14 @@ impl Row {
     fn time_ms(&self) -> i64 {
         self.event.time.unwrap_or_default().as_millisecond()
     }
+
+    /// Whether another file has given the same event among the `earlier` rows of the same time. Within one file they
+    /// are two events, as when a replay runs faster than the clock ticks.
+    fn is_copy_of_any(&self, earlier: &[Self]) -> bool {
+        let is_other_file = |row: &Self| row.file != self.file;
+        earlier.first().is_some_and(is_other_file)
+            && earlier.iter().any(|row| is_other_file(row) && row.event.body == self.event.body)
+    }
 }
 
 type Visit<'a> = dyn FnMut(&Event) -> io::Result<()> + 'a;
@@ -58,7 +59,8 @@ impl Merge {
         let mut events = events.into_iter().peekable();
         while let Some(pack) = events.peek().map(|event| event.pack.clone()) {
             let run = std::iter::from_fn(|| events.next_if(|event| event.pack == pack));
-            self.packs.entry(pack.id.clone()).or_default().rows.extend(run.map(|event| Row { event, file }));
+            let queue = self.packs.entry(pack.id.clone()).or_default();
+            queue.rows.extend(run.map(|event| Row { event, file }));
         }
         if self.waiting > MAX_WAITING { self.release_all(visit) } else { Ok(()) }
     }
@@ -87,7 +89,8 @@ impl Merge {
     }
 
     fn release_before(&mut self, limit_ms: impl Fn(&PackId, &[Row]) -> i64, visit: &mut Visit) -> io::Result<()> {
-        let (mut ready, mut counts) = (Vec::new(), Vec::new());
+        let mut ready = Vec::new();
+        let mut due_counts = Vec::new();
         for (id, Queue { rows, released_until }) in &mut self.packs {
             let limit_ms = limit_ms(id, rows);
             if limit_ms > i64::MIN && !rows.is_sorted_by_key(|row| row.event.time) {
@@ -96,23 +99,24 @@ impl Merge {
             let due = &rows[..rows.partition_point(|row| row.time_ms() < limit_ms)];
             self.late += due.partition_point(|row| row.event.time < *released_until) as u64;
             *released_until = due.last().and_then(|row| row.event.time).max(*released_until);
-            for instant in due.chunk_by(|left, right| left.event.time == right.event.time) {
-                for (index, row) in instant.iter().enumerate() {
-                    // Within one file they are two events, as when a replay runs faster than the clock ticks.
-                    let is_copy = |earlier: &Row| earlier.file != row.file && earlier.event.body == row.event.body;
-                    match instant[0].file != row.file && instant[..index].iter().any(is_copy) {
-                        true => self.repeated += 1,
-                        false => ready.push(&row.event),
+            for simultaneous in due.chunk_by(|left, right| left.event.time == right.event.time) {
+                for (index, row) in simultaneous.iter().enumerate() {
+                    if row.is_copy_of_any(&simultaneous[..index]) {
+                        self.repeated += 1;
+                    } else {
+                        ready.push(&row.event);
                     }
                 }
             }
-            counts.push(due.len());
+            due_counts.push(due.len());
         }
         if self.order == Order::AllPacks {
             ready.sort_by_key(|event| event.time);
         }
-        ready.into_iter().try_for_each(visit)?;
-        for (queue, count) in self.packs.values_mut().zip(counts).filter(|(_, count)| *count > 0) {
+        for event in ready {
+            visit(event)?;
+        }
+        for (queue, count) in self.packs.values_mut().zip(due_counts).filter(|(_, count)| *count > 0) {
             queue.rows.drain(..count);
             queue.rows.shrink_to_fit();
             self.waiting -= count;

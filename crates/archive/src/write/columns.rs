@@ -95,7 +95,9 @@ impl Leaf {
             Some(element) => self.push(first, element),
             None => self.levels.push(first << 4 | (self.present - 2)),
         }
-        elements.for_each(|element| self.push(others, element));
+        for element in elements {
+            self.push(others, element);
+        }
     }
 
     /// Adds a row whose list is null or whose map is empty.
@@ -104,25 +106,30 @@ impl Leaf {
     }
 
     fn write<T: DataType>(&self, writer: &mut ColumnWriterImpl<T>, value: impl Fn(u64) -> T::T) -> Result<()> {
-        let (mut levels, mut words, mut last_words) = (&self.levels[..], &self.words[..], &[][..]);
-        let (mut repetitions, mut definitions, mut values) = (Vec::new(), Vec::new(), Vec::new());
+        let mut levels = &self.levels[..];
+        let mut words = &self.words[..];
+        let mut last_words: &[u64] = &[];
+        let mut repetitions = Vec::new();
+        let mut definitions = Vec::new();
+        let mut values = Vec::new();
         while !levels.is_empty() {
             // The writer takes only whole rows.
             let rest_of_row = levels.iter().skip(CHUNK).take_while(|level| *level >> 4 != 0).count();
-            let chunk;
-            (chunk, levels) = levels.split_at(levels.len().min(CHUNK) + rest_of_row);
+            let (chunk, later_levels) = levels.split_at(levels.len().min(CHUNK) + rest_of_row);
+            levels = later_levels;
             repetitions.clear();
             repetitions.extend(chunk.iter().map(|level| i16::from(level >> 4)));
             definitions.clear();
             definitions.extend(chunk.iter().map(|level| i16::from(level & 0xf)));
             let count = chunk.iter().filter(|level| *level & 0xf == self.present).count();
-            let chunk_words;
-            (chunk_words, words) = words.split_at(count);
+            let (chunk_words, later_words) = words.split_at(count);
+            words = later_words;
             // Names repeat from chunk to chunk, and each copy of one would count a reference.
-            if std::mem::replace(&mut last_words, chunk_words) != chunk_words {
+            if chunk_words != last_words {
                 values.clear();
                 values.extend(chunk_words.iter().map(|word| value(*word)));
             }
+            last_words = chunk_words;
             writer.write_batch(&values, Some(&definitions), Some(&repetitions))?;
         }
         Ok(())

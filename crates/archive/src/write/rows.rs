@@ -1,6 +1,6 @@
 //! Turns an event into a row, column by column in the order of [`schema`](crate::schema::schema).
 
-use packwatch_model::{Body, Event, Fields, Reading, Value};
+use packwatch_model::{Body, Event, FieldRef, Fields, Reading, Value};
 
 use super::columns::{Columns, Leaf, Word};
 
@@ -47,26 +47,21 @@ struct Row<'a> {
 
 impl Row<'_> {
     fn reading(&mut self, reading: &Reading) {
-        self.optional(reading.voltage_v);
-        self.optional(reading.current_a);
-        self.optional(reading.power_w);
-        self.optional(reading.soc_percent);
-        self.optional(reading.soh_percent);
-        self.optional(reading.remaining_ah);
-        self.optional(reading.capacity_ah);
-        self.optional(reading.cycled_ah);
-        self.optional(reading.cycles.map(u64::from));
-        self.optional(reading.uptime_s);
-        self.list((!reading.cells_v.is_empty()).then(|| reading.cells_v.iter().copied()));
-        self.map(reading.temperatures_c.iter().map(|(sensor, value)| (sensor.as_str(), *value)));
-        self.optional(reading.charge_enabled);
-        self.optional(reading.discharge_enabled);
-        self.optional(reading.balancing);
-        self.optional(reading.balance_current_a);
-        self.list(reading.protections.as_ref().map(|active| active.iter().map(|name| Some(name.as_str()))));
-        self.optional(reading.protections_raw);
-        self.named_values(&reading.extra);
-        self.required(reading.suspect);
+        for (_, value) in reading.fields() {
+            match value {
+                FieldRef::Number(number) => self.optional(*number),
+                FieldRef::Count(count) => self.optional(count.map(u64::from)),
+                FieldRef::LongCount(number) | FieldRef::Code(number) => self.optional(*number),
+                FieldRef::Switch(state) => self.optional(*state),
+                FieldRef::Flag(flag) => self.required(*flag),
+                FieldRef::Cells(cells) => self.list((!cells.is_empty()).then(|| cells.iter().copied())),
+                FieldRef::Sensors(sensors) => self.map(sensors.iter().map(|(name, value)| (name.as_str(), *value))),
+                FieldRef::Protections(active) => {
+                    self.list(active.as_ref().map(|active| active.iter().map(|name| Some(name.as_str()))));
+                }
+                FieldRef::Extra(values) => self.named_values(values),
+            }
+        }
     }
 
     /// Fills the keys and the values of four maps in one pass.
@@ -80,7 +75,8 @@ impl Row<'_> {
                 Value::Text(_) => 2,
                 Value::PerCell(_) => 3,
             };
-            let ([keys, values], repetition) = (&mut maps[index], std::mem::replace(&mut repetitions[index], 1));
+            let [keys, values] = &mut maps[index];
+            let repetition = std::mem::replace(&mut repetitions[index], 1);
             keys.push(repetition, Some(name.as_str()));
             match value {
                 Value::Number(number) => values.push(repetition, Some(*number)),
@@ -89,8 +85,11 @@ impl Row<'_> {
                 Value::PerCell(cells) => values.push_list([repetition, 2], cells.iter().copied()),
             }
         }
-        for (map, _) in maps.iter_mut().zip(repetitions).filter(|(_, repetition)| *repetition == 0) {
-            map.iter_mut().for_each(Leaf::push_nothing);
+        for ([keys, values], repetition) in maps.iter_mut().zip(repetitions) {
+            if repetition == 0 {
+                keys.push_nothing();
+                values.push_nothing();
+            }
         }
     }
 
@@ -113,7 +112,8 @@ impl Row<'_> {
     fn map<'a, T: Word>(&mut self, entries: impl ExactSizeIterator<Item = (&'a str, T)>) {
         let leaves = self.take(2);
         if entries.len() == 0 {
-            leaves.iter_mut().for_each(Leaf::push_nothing);
+            leaves[0].push_nothing();
+            leaves[1].push_nothing();
         }
         for (index, (key, value)) in entries.enumerate() {
             leaves[0].push((index > 0).into(), Some(key));

@@ -5,13 +5,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Float64Array, RecordBatch, StringArray, TimestampMicrosecondArray};
-use packwatch_analysis::Report;
 use packwatch_archive::schema::FORMAT_VERSION_KEY;
 use packwatch_archive::{Archive, Filter, Format, Omissions, export};
 use packwatch_model::Timestamp;
 use parquet::arrow::ArrowWriter;
 use parquet::file::metadata::KeyValue;
-use serde_json::{Value, json};
+use serde_json::Value;
 use tempfile::tempdir;
 
 /// Each row is a pack, seconds since 1970 and a current at 50 V.
@@ -27,7 +26,7 @@ fn write(path: &Path, version: &str, rows: &[(&str, i64, f64)]) {
     write_batch(path, version, &RecordBatch::try_from_iter(columns).unwrap());
 }
 
-fn write_batch(path: &Path, version: &str, batch: &RecordBatch) {
+pub(crate) fn write_batch(path: &Path, version: &str, batch: &RecordBatch) {
     fs::create_dir_all(path.parent().unwrap()).unwrap();
     let mut writer = ArrowWriter::try_new(File::create(path).unwrap(), batch.schema(), None).unwrap();
     writer.write(batch).unwrap();
@@ -37,7 +36,8 @@ fn write_batch(path: &Path, version: &str, batch: &RecordBatch) {
 
 /// Each reading as `pack@seconds`.
 fn read(root: &Path, filter: Filter) -> (String, Omissions) {
-    let (mut archive, mut out) = (Archive::open(root, filter).unwrap(), Vec::new());
+    let mut archive = Archive::open(root, filter).unwrap();
+    let mut out = Vec::new();
     export(&mut archive, Format::JsonLines, None, &mut out).unwrap();
     let events = serde_json::Deserializer::from_slice(&out).into_iter::<Value>().map(Result::unwrap);
     let seconds = |event: &Value| event["time"].as_str().unwrap().parse::<Timestamp>().unwrap().as_second();
@@ -53,9 +53,6 @@ fn late_backlogs_and_clock_steps_are_put_in_order() {
     write(&root.path().join("2.parquet"), "1", &[("a", 10, 0.0), ("b", 1, 0.0), ("b", 2, 0.0)]);
     write(&root.path().join("3.parquet"), "1", &[("a", 8, 0.0)]);
     assert_eq!(read(root.path(), Filter::default()), ("b@1 b@2 a@5 b@6 a@7 a@8 a@9 a@10".into(), Omissions::default()));
-
-    let report = Report::new(&mut Archive::open(root.path(), Filter::default()).unwrap()).unwrap();
-    assert_eq!(report.packs.iter().map(|pack| pack.readings).collect::<Vec<_>>(), [5, 3]);
 }
 
 #[test]
@@ -103,7 +100,8 @@ fn names_and_skips_what_it_cannot_use() {
 #[test]
 fn other_dates_and_packs_are_not_even_opened() {
     let root = tempdir().unwrap();
-    let (first, second) = (root.path().join("date=1970-01-01"), root.path().join("date=1970-01-02"));
+    let first = root.path().join("date=1970-01-01");
+    let second = root.path().join("date=1970-01-02");
     write(&first.join("a.parquet"), "1", &[("a", 1, 0.0), ("a", 3600, 0.0)]);
     write(&second.join("a.parquet"), "2", &[("a", 86_400, 0.0)]);
     for (name, row) in [("later.parquet", ("a", 7200, 0.0)), ("b.parquet", ("b", 1, 0.0))] {
@@ -115,39 +113,4 @@ fn other_dates_and_packs_are_not_even_opened() {
     }
     let filter = Filter::new(vec!["a".into()], None, Some("1970-01-01 01:00"), Some("UTC"), Timestamp::now());
     assert_eq!(read(root.path(), filter.unwrap()), ("a@1".into(), Omissions::default()));
-}
-
-#[test]
-fn energy_goes_to_the_local_day_and_gaps_get_none() {
-    let root = tempdir().unwrap();
-    let hour = |hour: i64, current_a| (0..=360).map(move |tick| ("a", hour * 3600 + tick * 10, current_a));
-    write(&root.path().join("1.parquet"), "1", &hour(10, 10.0).chain(hour(22, -4.0)).collect::<Vec<_>>());
-    let filter = Filter::new(Vec::new(), None, None, Some("+01:30"), Timestamp::now()).unwrap();
-    let report = serde_json::to_value(Report::new(&mut Archive::open(root.path(), filter).unwrap()).unwrap()).unwrap();
-
-    let pack = &report["packs"][0];
-    let day = |day: &Value| json!([day["date"], day["hours"], day["charged_wh"], day["discharged_wh"]]);
-    let days: Vec<_> = pack["days"].as_array().unwrap().iter().map(day).collect();
-    assert_eq!(days, [json!(["1970-01-01", 1.5, 500.0, 100.0]), json!(["1970-01-02", 0.5, 0.0, 100.0])]);
-    assert_eq!(pack["gaps"], json!([{ "from": "1970-01-01T11:00:00Z", "to": "1970-01-01T22:00:00Z" }]));
-}
-
-#[test]
-fn no_flipped_byte_brings_it_down() {
-    let fixture =
-        Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/fixtures/v1/parquet/readings/date=2026-03-01");
-    let whole = fs::read(fs::read_dir(fixture).unwrap().next().unwrap().unwrap().path()).unwrap();
-    let (root, mut rng, mut skipped) = (tempdir().unwrap(), fastrand::Rng::with_seed(1), 0);
-    for _ in 0..150 {
-        let mut bytes = whole.clone();
-        bytes[rng.usize(..whole.len())] ^= 1 << rng.u8(..8);
-        fs::write(root.path().join("1.parquet"), bytes).unwrap();
-        let mut archive = Archive::open(root.path(), Filter::default()).unwrap();
-        match Report::new(&mut archive) {
-            Ok(report) => assert!(report.page().to_string().ends_with("</html>\n")),
-            Err(error) => assert!(error.to_string().contains("found no readings"), "{error}"),
-        }
-        skipped += archive.omissions().skipped_files.len();
-    }
-    assert!(skipped > 10, "{skipped}");
 }

@@ -2,10 +2,44 @@
 
 use jiff::civil::{Date, Time};
 use jiff::fmt::temporal::DateTimeParser;
-use jiff::tz::{AmbiguousOffset, TimeZone};
+use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use jiff::{Span, Timestamp, ToSpan, ZonedDateTime};
 
 const FORMS: &str = "write 2026-03-01, 2026-03-01 14:30, 2026-03-01T14:30+01:00, 7d or yesterday";
+
+/// Why a time or a zone cannot be understood.
+#[derive(Debug, thiserror::Error)]
+#[expect(missing_docs, reason = "the messages say it")]
+pub enum TimeError {
+    #[error("M could be minutes or months; write `min` or `mo`")]
+    MinutesOrMonths,
+    #[error("that is too long ago")]
+    TooLongAgo,
+    #[error("it does not say which day; write `today {0}`, or give the date")]
+    NoDay(String),
+    #[error("the clocks skipped that time; choose one before or after it")]
+    Skipped,
+    #[error("the clocks went back, so that time came twice; add the offset, {before} or {after}")]
+    Repeated { before: Offset, after: Offset },
+    #[error("this system knows no such time zone; write Europe/Berlin, UTC or +01:00")]
+    UnknownZone,
+    #[error("the year {year} has no day {day} in a month {month}")]
+    NoSuchDate { year: i16, month: i16, day: i16 },
+    #[error("that is ambiguous, as day or month could come first; write {day_first} or {month_first}")]
+    DayOrMonthFirst { day_first: Date, month_first: Date },
+    #[error("that is ambiguous without a year of four digits; write it as in 2026-03-01")]
+    ShortYear,
+    #[error("a bare number is ambiguous; {FORMS}")]
+    BareNumber,
+    #[error("that is not a date; {FORMS}")]
+    NotADate,
+    #[error("{0:?} is not a time of day; {FORMS}")]
+    NotATimeOfDay(String),
+    #[error("that is not after --from; swap or correct them")]
+    EndsBeforeStart,
+    #[error(transparent)]
+    OutOfRange(#[from] jiff::Error),
+}
 
 /// Which end of a day or a month is meant, when no time is given.
 #[derive(Clone, Copy, PartialEq)]
@@ -15,7 +49,7 @@ pub(crate) enum Edge {
 }
 
 /// The instant that `text` names, in the zone of `now` unless it has its own.
-pub(crate) fn parse(text: &str, edge: Edge, now: &ZonedDateTime) -> Result<Timestamp, String> {
+pub(crate) fn parse(text: &str, edge: Edge, now: &ZonedDateTime) -> Result<Timestamp, TimeError> {
     let text = text.trim();
     let lower = text.to_lowercase();
     if lower == "now" {
@@ -25,38 +59,37 @@ pub(crate) fn parse(text: &str, edge: Edge, now: &ZonedDateTime) -> Result<Times
         return Ok(time);
     }
     if text.strip_suffix('M').is_some_and(|count| count.trim().parse::<u32>().is_ok()) {
-        return Err("M could be minutes or months; write `min` or `mo`".into());
+        return Err(TimeError::MinutesOrMonths);
     }
     if !text.contains(':')
         && let Ok(span) = lower.parse::<Span>()
     {
-        return now.checked_sub(span.abs()).map(|then| then.timestamp()).map_err(|_| "that is too long ago".into());
+        let then = now.checked_sub(span.abs()).map_err(|_| TimeError::TooLongAgo)?;
+        return Ok(then.timestamp());
     }
 
     let Some(colon) = lower.find(':') else {
         let (first, length) = days(&lower, now.date())?;
-        let day = if edge == Edge::End { first.checked_add(length) } else { Ok(first) };
-        let start = day.and_then(|day| day.to_zoned_datetime(now.time_zone().clone()));
-        return start.map(|start| start.timestamp()).map_err(|error| error.to_string());
+        let day = if edge == Edge::End { first.checked_add(length)? } else { first };
+        return Ok(day.to_zoned_datetime(now.time_zone().clone())?.timestamp());
     };
-    let (day, clock) = lower.split_at(lower[..colon].trim_end_matches(|it: char| it.is_ascii_digit()).len());
-    if day.is_empty() {
-        return Err(format!("it does not say which day; write `today {text}`, or give the date"));
+    let before_hour = lower[..colon].trim_end_matches(|letter: char| letter.is_ascii_digit());
+    if before_hour.is_empty() {
+        return Err(TimeError::NoDay(text.into()));
     }
-    let (day, _) = days(day.strip_suffix('t').unwrap_or(day).trim_end_matches([' ', ',', '_']), now.date())?;
-    let (time, own_zone) = time_of_day(clock)?;
+    let day_text = before_hour.strip_suffix('t').unwrap_or(before_hour).trim_end_matches([' ', ',', '_']);
+    let (day, _) = days(day_text, now.date())?;
+    let (time, own_zone) = time_of_day(&lower[before_hour.len()..])?;
     let local = own_zone.as_ref().unwrap_or(now.time_zone()).to_ambiguous_timestamp(day.to_datetime(time));
     match local.offset() {
-        AmbiguousOffset::Unambiguous { .. } => local.unambiguous().map_err(|error| error.to_string()),
-        AmbiguousOffset::Gap { .. } => Err("the clocks skipped that time; choose one before or after it".into()),
-        AmbiguousOffset::Fold { before, after } => {
-            Err(format!("the clocks went back, so that time came twice; add the offset, {before} or {after}"))
-        }
+        AmbiguousOffset::Unambiguous { .. } => Ok(local.unambiguous()?),
+        AmbiguousOffset::Gap { .. } => Err(TimeError::Skipped),
+        AmbiguousOffset::Fold { before, after } => Err(TimeError::Repeated { before, after }),
     }
 }
 
 /// A zone by its name, such as `Europe/Berlin`, or by its offset.
-pub(crate) fn zone(text: &str) -> Result<TimeZone, String> {
+pub(crate) fn zone(text: &str) -> Result<TimeZone, TimeError> {
     let text = text.trim();
     let lower = text.to_lowercase();
     let offset = lower.trim_start_matches("utc").trim_start_matches("gmt");
@@ -69,15 +102,11 @@ pub(crate) fn zone(text: &str) -> Result<TimeZone, String> {
         [b'+' | b'-', ..] => DateTimeParser::new().parse_time_zone(offset),
         _ => TimeZone::get(text),
     };
-    found.map_err(|_| "this system knows no such time zone; write Europe/Berlin, UTC or +01:00".into())
+    found.map_err(|_| TimeError::UnknownZone)
 }
 
 /// The first day of a day or a month, and how long that is.
-fn days(text: &str, today: Date) -> Result<(Date, Span), String> {
-    let date = |year, month: i16, day: i16| {
-        let date = i8::try_from(month).ok().zip(i8::try_from(day).ok()).and_then(|(m, d)| Date::new(year, m, d).ok());
-        date.ok_or_else(|| format!("the year {year} has no day {day} in a month {month}"))
-    };
+fn days(text: &str, today: Date) -> Result<(Date, Span), TimeError> {
     let numbers: Option<Vec<i16>> = text.split(['-', '/', '.']).map(|number| number.parse().ok()).collect();
     let day = match (text, numbers.as_deref()) {
         ("today", _) => today,
@@ -85,38 +114,43 @@ fn days(text: &str, today: Date) -> Result<(Date, Span), String> {
         (_, Some(&[year @ 1000..=9999, month])) => return Ok((date(year, month, 1)?, 1.month())),
         (_, Some(&[year @ 1000..=9999, month, day])) => date(year, month, day)?,
         (_, Some(&[first @ ..=12, second @ ..=12, year @ 1000..=9999])) if first != second => {
-            let (one, other) = (date(year, second, first)?, date(year, first, second)?);
-            return Err(format!("that is ambiguous, as day or month could come first; write {one} or {other}"));
+            let day_first = date(year, second, first)?;
+            let month_first = date(year, first, second)?;
+            return Err(TimeError::DayOrMonthFirst { day_first, month_first });
         }
         (_, Some(&[first, second, year @ 1000..=9999])) => date(year, first.min(second), first.max(second))?,
-        (_, Some([_, _] | [_, _, _])) => {
-            return Err("that is ambiguous without a year of four digits; write it as in 2026-03-01".into());
-        }
-        (_, Some([_])) => return Err(format!("a bare number is ambiguous; {FORMS}")),
+        (_, Some([_, _] | [_, _, _])) => return Err(TimeError::ShortYear),
+        (_, Some([_])) => return Err(TimeError::BareNumber),
         _ => {
             let words = text.replace(',', " ");
             let forms = ["%Y%m%d", "%d %B %Y", "%d %b %Y", "%B %d %Y", "%b %d %Y"];
             let found = forms.iter().find_map(|form| Date::strptime(form, &words).ok());
-            found.filter(|date| date.year() >= 1000).ok_or_else(|| format!("that is not a date; {FORMS}"))?
+            found.filter(|date| date.year() >= 1000).ok_or(TimeError::NotADate)?
         }
     };
     Ok((day, 1.day()))
 }
 
-fn time_of_day(text: &str) -> Result<(Time, Option<TimeZone>), String> {
+fn date(year: i16, month: i16, day: i16) -> Result<Date, TimeError> {
+    let found = || Date::new(year, month.try_into().ok()?, day.try_into().ok()?).ok();
+    found().ok_or(TimeError::NoSuchDate { year, month, day })
+}
+
+fn time_of_day(text: &str) -> Result<(Time, Option<TimeZone>), TimeError> {
     let (clock, offset) = text.split_at(text.find(['+', '-', 'z', 'u', 'g']).unwrap_or(text.len()));
     let clock = clock.replace(' ', "");
     let forms = ["%H:%M", "%H:%M:%S%.f", "%I:%M%p", "%I:%M:%S%p"];
     let time = forms.iter().find_map(|form| Time::strptime(form, &clock).ok());
-    let time = time.ok_or_else(|| format!("{text:?} is not a time of day; {FORMS}"))?;
-    Ok((time, (!offset.is_empty()).then(|| zone(offset)).transpose()?))
+    let time = time.ok_or_else(|| TimeError::NotATimeOfDay(text.into()))?;
+    let own_zone = if offset.is_empty() { None } else { Some(zone(offset)?) };
+    Ok((time, own_zone))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    fn in_berlin(text: &str, edge: Edge) -> Result<String, String> {
+    fn in_berlin(text: &str, edge: Edge) -> Result<String, TimeError> {
         let berlin = TimeZone::posix("CET-1CEST,M3.5.0,M10.5.0/3").unwrap();
         let now = "2026-04-02T10:00:00Z".parse::<Timestamp>().unwrap().to_zoned_datetime(berlin);
         parse(text, edge, &now).map(|time| time.to_string())
@@ -138,7 +172,7 @@ mod tests {
         ];
         for (expected, texts) in cases {
             for text in texts {
-                assert_eq!(in_berlin(text, Edge::Start).as_deref(), Ok(expected), "{text}");
+                assert_eq!(in_berlin(text, Edge::Start).unwrap(), expected, "{text}");
             }
         }
     }
@@ -165,7 +199,7 @@ mod tests {
             ("é:é", "not a date"),
             ("", "not a date"),
         ] {
-            let error = in_berlin(text, Edge::Start).unwrap_err();
+            let error = in_berlin(text, Edge::Start).unwrap_err().to_string();
             assert!(error.contains(reason), "{text}: {error}");
         }
     }

@@ -1,0 +1,128 @@
+//! Opens Parquet files, tells ours from others, and reads their row groups.
+
+use std::fs::File;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::{Path, PathBuf};
+
+use arrow_schema::{DataType, Schema};
+use packwatch_model::{Event, Kind};
+use parquet::arrow::ProjectionMask;
+use parquet::arrow::arrow_reader::{
+    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
+};
+
+use super::decode::{events, ticks_per_ms};
+use super::omissions::{DecodeError, SkipReason};
+use super::scan::Scan;
+use crate::schema::{FORMAT_VERSION, FORMAT_VERSION_KEY, schema};
+
+/// Few enough for the events to stay in the processor's cache.
+const BATCH_ROWS: usize = 512;
+const KEY_COLUMNS: [&str; 4] = ["time", "site", "pack", "protocol"];
+
+/// Reads the row groups of one scan.
+pub(super) struct Reader<'a> {
+    scan: &'a Scan<'a>,
+    /// The next row group is mostly in the same file.
+    last_footer: Option<(PathBuf, ArrowReaderMetadata)>,
+    /// How many rows so far were no event.
+    pub invalid_rows: u64,
+}
+
+impl<'a> Reader<'a> {
+    pub(super) fn new(scan: &'a Scan) -> Self {
+        Self { scan, last_footer: None, invalid_rows: 0 }
+    }
+
+    pub(super) fn open(&mut self, path: &Path, group: usize) -> Result<ParquetRecordBatchReader, DecodeError> {
+        let footer = match &self.last_footer {
+            Some((known, footer)) if known == path => footer.clone(),
+            _ => {
+                let footer = footer(path)?;
+                self.last_footer = Some((path.into(), footer.clone()));
+                footer
+            }
+        };
+        contain_panic(|| {
+            let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(File::open(path)?, footer);
+            let mask = self.scan.columns.map_or_else(ProjectionMask::all, |columns| {
+                ProjectionMask::columns(builder.parquet_schema(), KEY_COLUMNS.iter().chain(columns).copied())
+            });
+            Ok(builder.with_row_groups(vec![group]).with_projection(mask).with_batch_size(BATCH_ROWS).build()?)
+        })
+    }
+
+    /// The events that the scan wants of the next batch, if there is one.
+    pub(super) fn next_events(
+        &mut self,
+        batches: &mut ParquetRecordBatchReader,
+    ) -> Result<Option<Vec<Event>>, DecodeError> {
+        contain_panic(|| {
+            let Some(batch) = batches.next() else { return Ok(None) };
+            events(&batch?, self.scan, &mut self.invalid_rows).map(Some)
+        })
+    }
+}
+
+pub(super) fn footer(path: &Path) -> Result<ArrowReaderMetadata, DecodeError> {
+    // Without the hints that Arrow writers leave, a file that another tool rewrote has the same types as ours.
+    let options = ArrowReaderOptions::new().with_skip_arrow_metadata(true);
+    contain_panic(|| Ok(ArrowReaderMetadata::load(&File::open(path)?, options)?))
+}
+
+pub(super) fn check_version(footer: &ArrowReaderMetadata) -> Result<(), SkipReason> {
+    let mut pairs = footer.metadata().file_metadata().key_value_metadata().into_iter().flatten();
+    let version = pairs.find(|pair| pair.key == FORMAT_VERSION_KEY).and_then(|pair| pair.value.as_deref());
+    let is_known = |version: &str| version.parse().is_ok_and(|number: u32| number <= FORMAT_VERSION);
+    match version {
+        Some(version) if !is_known(version) => Err(SkipReason::NewerFormat(version.into())),
+        _ => Ok(()),
+    }
+}
+
+/// Whether these are the columns of readings or of settings, and how many units of `time` make a millisecond.
+/// Other kinds of event are `None`.
+pub(super) fn recognize(found: &Schema) -> Result<Option<(Kind, i64)>, SkipReason> {
+    let type_of = |name: &str| found.field_with_name(name).ok().map(|field| field.data_type());
+    let has = |name: &str| type_of(name).is_some();
+    let ticks_per_ms = match type_of("time").and_then(ticks_per_ms) {
+        Some(ticks) if has("pack") && has("protocol") => ticks,
+        _ => return Err(SkipReason::Foreign),
+    };
+    let kind = if has("voltage_v") || has("cells_v") {
+        Kind::Reading
+    } else if has("values") {
+        Kind::Settings
+    } else if has("state") || has("model") {
+        return Ok(None);
+    } else {
+        return Err(SkipReason::Foreign);
+    };
+    for ours in schema(kind).fields().iter().filter(|field| field.name() != "time") {
+        if let Some(theirs) = type_of(ours.name())
+            && !same_shape(theirs, ours.data_type())
+        {
+            return Err(SkipReason::WrongType { name: ours.name().clone(), found: theirs.clone() });
+        }
+    }
+    Ok(Some((kind, ticks_per_ms)))
+}
+
+/// Writers differ in what they call the inner fields, and in which they allow to be null.
+fn same_shape(left: &DataType, right: &DataType) -> bool {
+    match (left, right) {
+        (DataType::List(left), DataType::List(right)) | (DataType::Map(left, _), DataType::Map(right, _)) => {
+            same_shape(left.data_type(), right.data_type())
+        }
+        (DataType::Struct(left), DataType::Struct(right)) => {
+            left.len() >= right.len()
+                && left.iter().zip(right).all(|(left, right)| same_shape(left.data_type(), right.data_type()))
+        }
+        _ => left == right,
+    }
+}
+
+/// The Parquet library panics on some kinds of damage.
+fn contain_panic<T>(work: impl FnOnce() -> Result<T, DecodeError>) -> Result<T, DecodeError> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or(Err(DecodeError::Panicked))
+}

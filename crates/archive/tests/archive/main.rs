@@ -1,0 +1,7 @@
+//! The archive's files, written and read back.
+
+#![cfg(test)]
+
+mod fields;
+mod folders;
+mod writer;
