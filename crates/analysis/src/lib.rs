@@ -7,10 +7,11 @@ mod page;
 mod report;
 mod words;
 
+pub use analysis::Analyst;
 pub use analysis::capacity::{Capacity, Measurement};
 pub use analysis::comparison::{CellComparison, Comparison};
 pub use analysis::estimate::{Bounds, Estimate, Outcome};
-pub use analysis::findings::{Finding, FindingKind};
+pub use analysis::finding::{Finding, FindingKind};
+pub use analysis::pack_report::PackReport;
 pub use analysis::resistance::{CellResistance, Resistance};
-pub use analysis::{Analyst, PackReport};
 pub use report::Report;

@@ -4,13 +4,15 @@ mod cells;
 mod chart;
 mod events;
 mod history;
+mod html;
 
 use std::fmt::{self, Display, Formatter};
 
+use html::{Text, note};
 use packwatch_model::{Chemistry, Severity};
 
 use crate::words::{count, duration, energy, minute};
-use crate::{Outcome, PackReport, Report};
+use crate::{Capacity, Outcome, PackReport, Report, Resistance};
 
 /// Each takes about 100 KB.
 const MAX_PLOTTED_PACKS: usize = 50;
@@ -47,8 +49,11 @@ fn findings(out: &mut Formatter, report: &Report) -> fmt::Result {
     writeln!(out, "<section><h2>Findings</h2><ul class=\"findings\">")?;
     for (index, pack) in report.packs.iter().enumerate() {
         for finding in &pack.findings {
-            let (tone, name) = (finding.severity.as_str(), link(index, pack));
-            let (summary, evidence, advice) = (Text(&finding.summary), Text(&finding.evidence), finding.advice);
+            let tone = finding.severity.as_str();
+            let name = link(index, pack);
+            let summary = Text(&finding.summary);
+            let evidence = Text(&finding.evidence);
+            let advice = finding.advice;
             writeln!(
                 out,
                 "<li class=\"{tone}\"><b>{name}: {summary}</b><p>{evidence}</p><small>{advice}</small></li>"
@@ -73,16 +78,16 @@ fn ranking(out: &mut Formatter, report: &Report) -> fmt::Result {
     for (index, pack) in report.packs.iter().enumerate() {
         write!(out, "<tr><td>{}<td>{}", link(index, pack), badge(pack))?;
         let cells = [
-            pack.capacity.known().map(|it| it.usable_ah.text(1.0, "Ah")),
+            pack.capacity.known().map(|capacity| capacity.usable_ah.text(1.0, "Ah")),
             pack.claimed_capacity_ah.map(|ah| format!("{ah} Ah")),
-            pack.resistance.known().map(|it| it.pack_ohm.text(1e3, "mΩ")),
+            pack.resistance.known().map(|resistance| resistance.pack_ohm.text(1e3, "mΩ")),
             pack.equivalent_cycles.map(|cycles| format!("{cycles:.1}")),
             pack.trips.active.as_ref().map(|_| pack.trips.count.to_string()),
             Some(pack.usage.gap_count.to_string()),
         ];
-        cells
-            .iter()
-            .try_for_each(|cell| write!(out, "<td>{}", cell.as_deref().unwrap_or("<small>not known</small>")))?;
+        for cell in cells {
+            write!(out, "<td>{}", cell.as_deref().unwrap_or("<small>not known</small>"))?;
+        }
         writeln!(out)?;
     }
     writeln!(out, "</table></div>")?;
@@ -119,47 +124,77 @@ fn section(out: &mut Formatter, report: &Report, index: usize, pack: &PackReport
     writeln!(out, "</section>")
 }
 
+/// A figure, with what it rests on.
+struct Tile {
+    value: String,
+    detail: String,
+}
+
+impl Tile {
+    fn unknown(reason: &str) -> Self {
+        Self { value: "Not known".into(), detail: format!("Because {reason}.") }
+    }
+}
+
 fn tiles(out: &mut Formatter, pack: &PackReport) -> fmt::Result {
-    let unknown = |reason: &str| ("Not known".to_owned(), format!("Because {reason}."));
-    let (capacity, how) = match &pack.capacity {
-        Outcome::Known(it) => {
-            let ways = count(it.measurements.len() as u64, "half cycle");
-            (it.usable_ah.text(1.0, "Ah"), format!("From {} V to {} V a cell; {ways} counted.", it.full_v, it.empty_v))
-        }
-        Outcome::Unknown { reason } => unknown(reason),
-    };
-    let claim = pack.claimed_capacity_ah.map(|ah| format!(" The BMS claims {ah} Ah.")).unwrap_or_default();
-    let resistance = match &pack.resistance {
-        Outcome::Known(it) => {
-            let warmth = it.temperature_c.map(|celsius| format!(", at {celsius} °C")).unwrap_or_default();
-            (it.pack_ohm.text(1e3, "mΩ"), format!("{} s after each of {} load steps{warmth}.", it.after_s, it.steps))
-        }
-        Outcome::Unknown { reason } => unknown(reason),
-    };
-    let usage = &pack.usage;
-    let throughput = usage.total.map_or_else(
-        || unknown("the BMS reports no current, or there is only one reading"),
-        |total| {
-            let cycles =
-                pack.equivalent_cycles.map(|cycles| format!(" {cycles:.1} equivalent cycles.")).unwrap_or_default();
-            (format!("{} out", energy(total.discharged_wh)), format!("{} in.{cycles}", energy(total.charged_wh)))
-        },
-    );
-    let gaps = match usage.gap_count {
-        0 => ("None".into(), "The readings are unbroken.".into()),
-        gaps => (duration(usage.gap_hours * 3600.0), format!("In {}, which the totals leave out.", count(gaps, "gap"))),
-    };
     let tiles = [
-        ("Usable capacity", (capacity, how + &claim)),
-        ("Resistance", resistance),
-        ("Energy", throughput),
-        ("Gaps", gaps),
+        ("Usable capacity", capacity_tile(pack)),
+        ("Resistance", resistance_tile(pack)),
+        ("Energy", energy_tile(pack)),
+        ("Gaps", gaps_tile(pack)),
     ];
     writeln!(out, "<dl>")?;
-    for (name, (value, detail)) in tiles {
+    for (name, Tile { value, detail }) in tiles {
         writeln!(out, "<div><dt>{name}</dt><dd><b>{value}</b><small>{detail}</small></dd></div>")?;
     }
     writeln!(out, "</dl>")
+}
+
+fn capacity_tile(pack: &PackReport) -> Tile {
+    let mut tile = match &pack.capacity {
+        Outcome::Known(Capacity { usable_ah, full_v, empty_v, measurements }) => {
+            let ways = count(measurements.len() as u64, "half cycle");
+            let detail = format!("From {full_v} V to {empty_v} V a cell; {ways} counted.");
+            Tile { value: usable_ah.text(1.0, "Ah"), detail }
+        }
+        Outcome::Unknown { reason } => Tile::unknown(reason),
+    };
+    if let Some(claimed_ah) = pack.claimed_capacity_ah {
+        tile.detail += &format!(" The BMS claims {claimed_ah} Ah.");
+    }
+    tile
+}
+
+fn resistance_tile(pack: &PackReport) -> Tile {
+    match &pack.resistance {
+        Outcome::Known(Resistance { pack_ohm, steps, after_s, temperature_c, .. }) => {
+            let warmth = temperature_c.map(|celsius| format!(", at {celsius} °C")).unwrap_or_default();
+            let detail = format!("{after_s} s after each of {steps} load steps{warmth}.");
+            Tile { value: pack_ohm.text(1e3, "mΩ"), detail }
+        }
+        Outcome::Unknown { reason } => Tile::unknown(reason),
+    }
+}
+
+fn energy_tile(pack: &PackReport) -> Tile {
+    let Some(total) = pack.usage.total else {
+        return Tile::unknown("the BMS reports no current, or there is only one reading");
+    };
+    let cycles = pack.equivalent_cycles.map(|cycles| format!(" {cycles:.1} equivalent cycles.")).unwrap_or_default();
+    Tile {
+        value: format!("{} out", energy(total.discharged_wh)),
+        detail: format!("{} in.{cycles}", energy(total.charged_wh)),
+    }
+}
+
+fn gaps_tile(pack: &PackReport) -> Tile {
+    match pack.usage.gap_count {
+        0 => Tile { value: "None".into(), detail: "The readings are unbroken.".into() },
+        gaps => Tile {
+            value: duration(pack.usage.gap_hours * 3600.0),
+            detail: format!("In {}, which the totals leave out.", count(gaps, "gap")),
+        },
+    }
 }
 
 fn link(index: usize, pack: &PackReport) -> String {
@@ -171,28 +206,4 @@ fn badge(pack: &PackReport) -> String {
     let calm = if pack.is_judged() { "ok" } else { "silent" };
     let tone = pack.findings.first().map(|finding| finding.severity).map_or(calm, Severity::as_str);
     format!("<span class=\"badge {tone}\">{}</span>", pack.verdict())
-}
-
-fn note(out: &mut Formatter, html: impl Display) -> fmt::Result {
-    writeln!(out, "<p class=\"note\">{html}</p>")
-}
-
-/// `legend` has the class and the name of each series.
-fn figure(out: &mut Formatter, title: &str, legend: &[(&str, &str)], body: impl Display) -> fmt::Result {
-    write!(out, "<figure><figcaption><b>{title}</b>")?;
-    legend.iter().try_for_each(|(class, name)| write!(out, "<span class=\"key {class}\">{name}</span>"))?;
-    writeln!(out, "</figcaption><div class=\"scroll\">{body}</div></figure>")
-}
-
-/// Shows as the text that it is, in an element or in an attribute.
-struct Text<T>(T);
-
-impl<T: Display> Display for Text<T> {
-    fn fmt(&self, out: &mut Formatter) -> fmt::Result {
-        self.0.to_string().chars().try_for_each(|character| match character {
-            '<' | '>' | '&' | '"' | '\'' => write!(out, "&#{};", u32::from(character)),
-            _ if character.is_control() => out.write_str(" "),
-            _ => write!(out, "{character}"),
-        })
-    }
 }

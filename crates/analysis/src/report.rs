@@ -6,12 +6,13 @@ use std::io::{self, Write};
 
 use jiff::tz::TimeZone;
 use packwatch_archive::{Archive, Error, Filter, Omissions, Order, Scan};
-use packwatch_model::{Body, Fields, Kind, PackId, Severity, Timestamp};
+use packwatch_model::{Body, Fields, Kind, PackId, Timestamp};
 use serde::{Serialize, Serializer};
 
-use crate::analysis::settings;
+use crate::analysis::estimate::Outcome;
+use crate::analysis::pack_report::PackReport;
+use crate::analysis::{Analyst, settings};
 use crate::words::{count, minute};
-use crate::{Analyst, Outcome, PackReport};
 
 /// What the analysis needs of every reading.
 const COLUMNS: &[&str] = &[
@@ -89,21 +90,8 @@ impl Report {
             for finding in &pack.findings {
                 line(format!("  {} {}", finding.summary, finding.evidence))?;
             }
-            match &pack.capacity {
-                Outcome::Known(capacity) => {
-                    let claim = pack.claimed_capacity_ah.map(|ah| format!("; the BMS claims {ah} Ah"));
-                    line(format!(
-                        "  Usable capacity: {}{}.",
-                        capacity.usable_ah.text(1.0, "Ah"),
-                        claim.unwrap_or_default()
-                    ))
-                }
-                Outcome::Unknown { reason } => line(format!("  Usable capacity: not known, as {reason}.")),
-            }?;
-            match &pack.resistance {
-                Outcome::Known(it) => line(format!("  Pack resistance: {}.", it.pack_ohm.text(1e3, "mΩ"))),
-                Outcome::Unknown { reason } => line(format!("  Resistance: not known, as {reason}.")),
-            }?;
+            line(format!("  {}", capacity_sentence(pack)))?;
+            line(format!("  {}", resistance_sentence(pack)))?;
         }
         if let Some(rest) = self.packs.get(MAX_SUMMARIZED_PACKS..).filter(|rest| !rest.is_empty()) {
             let troubled = rest.iter().filter(|pack| !pack.findings.is_empty()).count();
@@ -116,26 +104,27 @@ impl Report {
     /// A sentence on what it covers.
     pub(crate) fn scope(&self) -> String {
         let readings = count(self.packs.iter().map(|pack| pack.readings).sum(), "reading");
-        let (from, to, zone) = (minute(self.from, &self.zone), minute(self.to, &self.zone), zone_name(&self.zone));
+        let from = minute(self.from, &self.zone);
+        let to = minute(self.to, &self.zone);
+        let zone = zone_name(&self.zone);
         format!("{readings} of {}, from {from} to {to} ({zone}).", count(self.packs.len() as u64, "pack"))
     }
 }
 
-impl PackReport {
-    /// A pack whose cells could not be judged is not called healthy.
-    pub(crate) fn verdict(&self) -> &'static str {
-        match self.findings.first().map(|finding| finding.severity) {
-            Some(Severity::Critical) => "needs attention now",
-            Some(Severity::Warning) => "needs attention",
-            Some(Severity::Info) => "worth a look",
-            None if self.is_judged() => "nothing found",
-            None => "nothing found, with too little to judge the cells fully",
+fn capacity_sentence(pack: &PackReport) -> String {
+    match &pack.capacity {
+        Outcome::Known(capacity) => {
+            let claim = pack.claimed_capacity_ah.map(|ah| format!("; the BMS claims {ah} Ah")).unwrap_or_default();
+            format!("Usable capacity: {}{claim}.", capacity.usable_ah.text(1.0, "Ah"))
         }
+        Outcome::Unknown { reason } => format!("Usable capacity: not known, as {reason}."),
     }
+}
 
-    pub(crate) fn is_judged(&self) -> bool {
-        let has_both_ends = self.comparison.known().is_some_and(|it| it.charges > 0 && it.discharges > 0);
-        has_both_ends && self.resistance.known().is_some()
+fn resistance_sentence(pack: &PackReport) -> String {
+    match &pack.resistance {
+        Outcome::Known(resistance) => format!("Pack resistance: {}.", resistance.pack_ohm.text(1e3, "mΩ")),
+        Outcome::Unknown { reason } => format!("Resistance: not known, as {reason}."),
     }
 }
 
@@ -164,15 +153,16 @@ fn add_leads(archive: &mut Archive, analysts: &mut BTreeMap<PackId, Analyst>) ->
 }
 
 fn add_setting_changes(archive: &mut Archive, analysts: &mut BTreeMap<PackId, Analyst>) -> io::Result<()> {
-    let (filter, span_ms) = (archive.filter().at_any_time(), archive.filter().span_ms.clone());
+    let filter = archive.filter().at_any_time();
+    let span_ms = archive.filter().span_ms.clone();
     let mut known = BTreeMap::<PackId, Fields>::new();
     archive.scan(&scan(Kind::Settings, &filter, &["values"]), |event| {
-        if let (Some(time), Body::Settings(now), Some(analyst)) =
-            (event.time, &event.body, analysts.get_mut(&event.pack.id))
-        {
-            let changes = settings::update(known.entry(event.pack.id.clone()).or_default(), time, &now.values);
+        let (Some(time), Body::Settings(now)) = (event.time, &event.body) else { return Ok(()) };
+        let Some(analyst) = analysts.get_mut(&event.pack.id) else { return Ok(()) };
+        let changes = settings::update(known.entry(event.pack.id.clone()).or_default(), time, &now.values);
+        if span_ms.contains(&time.as_millisecond()) {
             let listed = &mut analyst.setting_changes;
-            listed.extend(changes.into_iter().filter(|_| span_ms.contains(&time.as_millisecond())));
+            listed.extend(changes);
             listed.drain(..listed.len().saturating_sub(MAX_SETTING_CHANGES));
         }
         Ok(())

@@ -4,8 +4,8 @@ use packwatch_model::{Chemistry, Timestamp};
 use serde::Serialize;
 
 use super::comparison::{MAX_USED, newest};
+use super::cycle_end::CycleEnd;
 use super::estimate::{Estimate, median, round};
-use super::turn::Turn;
 
 const NO_CHEMISTRY: &str =
     "the cell voltages do not show whether it is LFP, NMC or LTO, which decides what is full and empty";
@@ -43,7 +43,7 @@ pub struct Measurement {
 }
 
 /// One end of a chemistry's range, in volts at rest.
-struct End {
+struct RangeEnd {
     /// From here on, little enough is left to estimate it.
     near_v: f64,
     /// What a full charge relaxes to, or where a data sheet ends a discharge.
@@ -56,8 +56,8 @@ const KNEE: Estimate = Estimate { value: 0.5, uncertainty: 0.5 };
 const STRAIGHT: Estimate = Estimate { value: 0.85, uncertainty: 0.3 };
 
 /// Full and empty.
-fn ends(chemistry: Chemistry) -> [End; 2] {
-    let end = |near_v, limit_v, share| End { near_v, limit_v, share };
+fn range_ends(chemistry: Chemistry) -> [RangeEnd; 2] {
+    let end = |near_v, limit_v, share| RangeEnd { near_v, limit_v, share };
     match chemistry {
         Chemistry::Lfp => [end(3.42, 3.55, KNEE), end(3.05, 2.5, KNEE)],
         Chemistry::Nmc => [end(4.08, 4.15, STRAIGHT), end(3.4, 3.0, KNEE)],
@@ -67,7 +67,8 @@ fn ends(chemistry: Chemistry) -> [End; 2] {
 
 /// The chemistry that fits the median cell's voltages. An empty cell of one can pass for another, so the highest decides.
 pub(super) fn chemistry(history_v: impl Iterator<Item = f64> + Clone) -> Option<Chemistry> {
-    match (history_v.clone().fold(f64::NAN, f64::max), median(history_v)?) {
+    let highest_v = history_v.clone().fold(f64::NAN, f64::max);
+    match (highest_v, median(history_v)?) {
         (2.0..2.9, _) => Some(Chemistry::Lto),
         (3.1..3.7, ..3.5) => Some(Chemistry::Lfp),
         (3.75..4.4, _) => Some(Chemistry::Nmc),
@@ -75,49 +76,65 @@ pub(super) fn chemistry(history_v: impl Iterator<Item = f64> + Clone) -> Option<
     }
 }
 
-pub(super) fn estimate(turns: &[Turn], chemistry: Option<Chemistry>) -> Result<Capacity, &'static str> {
-    let [full, empty] = ends(chemistry.ok_or(NO_CHEMISTRY)?);
-    let left_ah = |turn: &Turn| {
-        let (end, outwards) = if turn.is_top { (&full, 1.0) } else { (&empty, -1.0) };
-        let line_ah = ((end.limit_v - turn.voltage_v) * outwards).max(0.0) / Turn::KNEE_V * turn.knee_ah;
-        let left = Estimate { value: line_ah * end.share.value, uncertainty: line_ah * end.share.uncertainty };
-        ((turn.voltage_v - end.near_v) * outwards >= 0.0 && line_ah.is_finite()).then_some(left)
-    };
-    let reached: Vec<_> = turns.iter().filter_map(|turn| Some((turn, left_ah(turn)?))).collect();
-    let ways = reached.array_windows().filter(|[start, end]| start.0.is_top != end.0.is_top);
-    let mut measurements: Vec<_> = ways.map(|[start, end]| measure(start, end)).collect();
+pub(super) fn estimate(cycle_ends: &[CycleEnd], chemistry: Option<Chemistry>) -> Result<Capacity, &'static str> {
+    let [full, empty] = range_ends(chemistry.ok_or(NO_CHEMISTRY)?);
+    let reached: Vec<_> =
+        cycle_ends.iter().filter_map(|end| Reached::new(end, if end.is_top { &full } else { &empty })).collect();
+    let ways = reached.array_windows().filter(|[from, to]| from.end.is_top != to.end.is_top);
+    let mut measurements: Vec<_> = ways.map(|[from, to]| measure(from, to)).collect();
     if measurements.is_empty() {
         return Err(NOT_DEEP);
     }
-    measurements.retain(|it| it.usable_ah.uncertainty <= MAX_UNCERTAINTY * it.usable_ah.value);
+    measurements.retain(|way| way.usable_ah.uncertainty <= MAX_UNCERTAINTY * way.usable_ah.value);
 
     // Their errors are mostly the same ones, so several are no surer than one. The vaguer ones are left out.
-    let recent = newest(&measurements).iter().map(|it| it.usable_ah);
-    let best_ah = recent.clone().map(|it| it.uncertainty).fold(f64::INFINITY, f64::min);
-    let good = recent.filter(|it| it.uncertainty <= 1.3 * best_ah);
-    let value = median(good.clone().map(|it| it.value)).ok_or(TOO_VAGUE)?;
-    let spread_ah = median(good.map(|it| (it.value - value).abs())).unwrap_or(0.0);
+    let recent = newest(&measurements).iter().map(|way| way.usable_ah);
+    let best_ah = recent.clone().map(|ah| ah.uncertainty).fold(f64::INFINITY, f64::min);
+    let good = recent.filter(|ah| ah.uncertainty <= 1.3 * best_ah);
+    let value = median(good.clone().map(|ah| ah.value)).ok_or(TOO_VAGUE)?;
+    let spread_ah = median(good.map(|ah| (ah.value - value).abs())).unwrap_or(0.0);
     let usable_ah = Estimate::rounded(value, best_ah.hypot(2.0 * spread_ah));
     let reached_v = |is_top| {
-        let ends = reached.iter().rev().filter(|(turn, _)| turn.is_top == is_top).take(MAX_USED);
-        round(median(ends.map(|(turn, _)| turn.voltage_v)).unwrap_or(f64::NAN), 2)
+        let ends = reached.iter().rev().map(|reached| reached.end).filter(|end| end.is_top == is_top).take(MAX_USED);
+        round(median(ends.map(|end| end.voltage_v)).unwrap_or(f64::NAN), 2)
     };
-    let (full_v, empty_v) = (full.limit_v.max(reached_v(true)), empty.limit_v.min(reached_v(false)));
+    let full_v = full.limit_v.max(reached_v(true));
+    let empty_v = empty.limit_v.min(reached_v(false));
     Ok(Capacity { usable_ah, full_v, empty_v, measurements })
 }
 
-fn measure((start, start_left): &(&Turn, Estimate), (end, end_left): &(&Turn, Estimate)) -> Measurement {
-    let counted_ah = (end.count.charge_ah - start.count.charge_ah) * if end.is_top { 1.0 } else { -1.0 };
-    let doubt_ah = end.count.doubt_since_ah(&start.count, counted_ah);
-    let charged_ah = if end.is_top { counted_ah } else { 0.0 };
+/// The end of a half cycle that came near to full or empty.
+struct Reached<'a> {
+    end: &'a CycleEnd,
+    /// What the slope of the voltage says was left.
+    left_ah: Estimate,
+}
+
+impl<'a> Reached<'a> {
+    fn new(end: &'a CycleEnd, range_end: &RangeEnd) -> Option<Self> {
+        let outwards = if end.is_top { 1.0 } else { -1.0 };
+        let is_near = (end.voltage_v - range_end.near_v) * outwards >= 0.0;
+        let short_v = ((range_end.limit_v - end.voltage_v) * outwards).max(0.0);
+        let line_ah = short_v / CycleEnd::KNEE_V * end.knee_ah;
+        let share = range_end.share;
+        let left_ah = Estimate { value: line_ah * share.value, uncertainty: line_ah * share.uncertainty };
+        (is_near && line_ah.is_finite()).then_some(Self { end, left_ah })
+    }
+}
+
+fn measure(from: &Reached, to: &Reached) -> Measurement {
+    let direction = if to.end.is_top { 1.0 } else { -1.0 };
+    let counted_ah = (to.end.count.charge_ah - from.end.count.charge_ah) * direction;
+    let doubt_ah = to.end.count.doubt_since_ah(&from.end.count, counted_ah);
+    let charged_ah = if to.end.is_top { counted_ah } else { 0.0 };
     let errors_ah = [
         GAIN_ERROR * counted_ah,
         CHARGE_LOSS.uncertainty * charged_ah,
         doubt_ah,
-        start_left.uncertainty,
-        end_left.uncertainty,
+        from.left_ah.uncertainty,
+        to.left_ah.uncertainty,
     ];
-    let usable_ah = counted_ah - CHARGE_LOSS.value * charged_ah + start_left.value + end_left.value;
+    let usable_ah = counted_ah - CHARGE_LOSS.value * charged_ah + from.left_ah.value + to.left_ah.value;
     let usable_ah = Estimate::rounded(usable_ah, errors_ah.into_iter().fold(0.0, f64::hypot));
-    Measurement { time: end.time, counted_ah: round(counted_ah, 2), usable_ah }
+    Measurement { time: to.end.time, counted_ah: round(counted_ah, 2), usable_ah }
 }

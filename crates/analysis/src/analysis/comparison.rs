@@ -6,8 +6,8 @@
 use packwatch_model::Timestamp;
 use serde::Serialize;
 
+use super::cycle_end::CycleEnd;
 use super::estimate::{Bounds, sorted};
-use super::turn::Turn;
 
 const NO_ENDS: &str = "there is no charge or discharge of a tenth of the capacity";
 const FLAT: &str = "the cells stayed on the flat part of their curve, where voltage says nothing about charge";
@@ -46,17 +46,20 @@ pub struct CellComparison {
     pub capacity_loss_percent: Bounds,
 }
 
-pub(super) fn compare(turns: &[Turn], capacity_ah: f64) -> Result<Comparison, &'static str> {
-    let [tops, bottoms] = [true, false].map(|is_top| telling_ends(turns, is_top, capacity_ah));
+pub(super) fn compare(cycle_ends: &[CycleEnd], capacity_ah: f64) -> Result<Comparison, &'static str> {
+    let tops = telling_ends(cycle_ends, true, capacity_ah);
+    let bottoms = telling_ends(cycle_ends, false, capacity_ah);
     let ends = tops.last().into_iter().chain(bottoms.last());
-    let last = ends.max_by_key(|turn| turn.time).ok_or(if turns.is_empty() { NO_ENDS } else { FLAT })?;
+    let last = ends.max_by_key(|end| end.time).ok_or(if cycle_ends.is_empty() { NO_ENDS } else { FLAT })?;
     let mut pairs: Vec<_> = bottoms.iter().filter_map(|bottom| Pair::widest(bottom, &tops, capacity_ah)).collect();
     let widest_ah = pairs.iter().map(|pair| pair.span_ah).fold(0.0, f64::max);
     pairs.retain(|pair| pair.span_ah >= 0.7 * widest_ah);
 
-    let (tops, bottoms, pairs) = (newest(&tops), newest(&bottoms), newest(&pairs));
-    let lead = |ends: &[&Turn], cell: usize| {
-        Bounds::median(ends.iter().map(|turn| turn.leads_ah[cell].times(100.0 / capacity_ah)))
+    let tops = newest(&tops);
+    let bottoms = newest(&bottoms);
+    let pairs = newest(&pairs);
+    let lead = |ends: &[&CycleEnd], cell: usize| {
+        Bounds::median(ends.iter().map(|end| end.leads_ah[cell].times(100.0 / capacity_ah)))
     };
     let cell = |cell| CellComparison {
         full_lead_percent: lead(tops, cell),
@@ -68,16 +71,16 @@ pub(super) fn compare(turns: &[Turn], capacity_ah: f64) -> Result<Comparison, &'
 }
 
 /// The tops or the bottoms that are steep enough, and about as far out as this pack gets.
-fn telling_ends(turns: &[Turn], is_top: bool, capacity_ah: f64) -> Vec<&Turn> {
-    let mut ends: Vec<_> = turns.iter().filter(|turn| turn.is_top == is_top).collect();
-    let sharpest_ah = ends.iter().map(|turn| turn.knee_ah).fold(f64::INFINITY, f64::min);
+fn telling_ends(cycle_ends: &[CycleEnd], is_top: bool, capacity_ah: f64) -> Vec<&CycleEnd> {
+    let mut ends: Vec<_> = cycle_ends.iter().filter(|end| end.is_top == is_top).collect();
+    let sharpest_ah = ends.iter().map(|end| end.knee_ah).fold(f64::INFINITY, f64::min);
     let widest_ah = (KNEE_RATIO * sharpest_ah).max(KNEE.start() * capacity_ah).min(KNEE.end() * capacity_ah);
-    ends.retain(|turn| turn.knee_ah <= widest_ah);
+    ends.retain(|end| end.knee_ah <= widest_ah);
 
     // One freak among many must not rule out all the rest.
-    let outwards_v = |turn: &Turn| if is_top { turn.voltage_v } else { -turn.voltage_v };
-    let far_v = sorted(ends.iter().map(|turn| outwards_v(turn))).into_iter().nth_back(ends.len() / 5);
-    ends.retain(|turn| far_v.is_some_and(|far_v| outwards_v(turn) >= far_v - NEAR_V));
+    let outwards_v = |end: &CycleEnd| if is_top { end.voltage_v } else { -end.voltage_v };
+    let far_v = sorted(ends.iter().map(|end| outwards_v(end))).into_iter().nth_back(ends.len() / 5);
+    ends.retain(|end| far_v.is_some_and(|far_v| outwards_v(end) >= far_v - NEAR_V));
     ends
 }
 
@@ -86,8 +89,8 @@ pub(super) fn newest<T>(all: &[T]) -> &[T] {
 }
 
 struct Pair<'a> {
-    top: &'a Turn,
-    bottom: &'a Turn,
+    top: &'a CycleEnd,
+    bottom: &'a CycleEnd,
     span_ah: f64,
     /// A gap hides how far apart they are, so the span is the most that it can be.
     is_guess: bool,
@@ -95,9 +98,9 @@ struct Pair<'a> {
 
 impl<'a> Pair<'a> {
     /// The better of the two that `bottom` makes with the top before it and the one after.
-    fn widest(bottom: &'a Turn, tops: &[&'a Turn], capacity_ah: f64) -> Option<Self> {
+    fn widest(bottom: &'a CycleEnd, tops: &[&'a CycleEnd], capacity_ah: f64) -> Option<Self> {
         let next = tops.partition_point(|top| top.time < bottom.time);
-        let pair = |top: &&'a Turn| {
+        let pair = |top: &&'a CycleEnd| {
             let span_ah = top.count.charge_ah - bottom.count.charge_ah;
             let is_guess = (top.count.hidden_ah - bottom.count.hidden_ah).abs() > 0.15 * span_ah.abs();
             Self { top, bottom, span_ah: if is_guess { capacity_ah } else { span_ah }, is_guess }
@@ -109,7 +112,8 @@ impl<'a> Pair<'a> {
     }
 
     fn loss_percent(&self, cell: usize) -> Bounds {
-        let (top, bottom) = (self.top.leads_ah[cell], self.bottom.leads_ah[cell]);
+        let top = self.top.leads_ah[cell];
+        let bottom = self.bottom.leads_ah[cell];
         let loss = Bounds { low: top.low + bottom.low, high: top.high + bottom.high }.times(100.0 / self.span_ah);
         if self.is_guess { Bounds { high: Bounds::OPEN.high, ..loss } } else { loss }
     }

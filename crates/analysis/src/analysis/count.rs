@@ -15,7 +15,7 @@ const BMS_ROUNDING: f64 = 0.007;
 /// Near an end the curve is steep, so a voltage that stayed this close shows that the count missed nothing.
 const UNMOVED_V: f64 = 0.01;
 
-/// The state of the count at one moment. Only differences between two mean anything.
+/// The state of the count at one time. Only differences between two mean anything.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Count {
     pub charge_ah: f64,
@@ -40,54 +40,63 @@ struct Seen {
     current_a: f64,
     cell_v: f64,
     bms_ah: f64,
+    soc_percent: f64,
+}
+
+impl Seen {
     /// Near an end, a BMS holds or resets its count.
-    is_midway: bool,
+    fn is_midway(&self) -> bool {
+        (2.0..=98.0).contains(&self.soc_percent)
+    }
+}
+
+/// The charge that moved during a gap.
+struct GapCharge {
+    change_ah: f64,
+    /// How far off that may be.
+    hidden_ah: f64,
 }
 
 #[derive(Default)]
-pub(super) struct Counter {
+pub(super) struct ChargeCounter {
     count: Count,
     last: Option<Seen>,
     squares_a2h: f64,
     counted_h: f64,
-    /// The charge that moved while both counted: by our count, and by the BMS's.
-    moved_ah: (f64, f64),
+    /// The charge that moved while both we and the BMS counted.
+    moved_ah: f64,
+    /// The same, by the BMS's count.
+    moved_by_bms_ah: f64,
 }
 
-impl Counter {
+impl ChargeCounter {
     pub(super) fn add(&mut self, sample: &Sample, claimed_ah: Option<f64>) -> Count {
         let time_h = sample.time_s / 3600.0;
-        let hours = time_h - std::mem::replace(&mut self.count.time_h, time_h);
+        let hours = time_h - self.count.time_h;
+        self.count.time_h = time_h;
         let now = Seen {
             current_a: sample.current_a,
             cell_v: sample.mean_cell_v,
             bms_ah: sample.remaining_ah,
-            is_midway: (2.0..=98.0).contains(&sample.soc_percent),
+            soc_percent: sample.soc_percent,
         };
         let Some(last) = self.last.replace(now) else { return self.count };
-        let (last_a, mean_a) = (last.current_a, last.current_a.midpoint(now.current_a));
-        let (bms_change_ah, is_midway) = (now.bms_ah - last.bms_ah, last.is_midway && now.is_midway);
-
         if sample.follows_gap || hours > INTERPOLATED_GAP_H * 2.0 {
-            let usual_a = (self.squares_a2h / self.counted_h).sqrt();
-            let guess_ah = if hours <= INTERPOLATED_GAP_H { mean_a * hours } else { 0.0 };
-            let guess = (guess_ah, usual_a.max(last_a.abs()).max(sample.current_a.abs()) * hours);
-            let stayed_at_end = !last.is_midway && !now.is_midway && (now.cell_v - last.cell_v).abs() < UNMOVED_V;
-            // A pack that can have come from an end during the gap may have had its count reset there.
-            let from_end_percent = sample.soc_percent.min(100.0 - sample.soc_percent);
-            let is_usable = |ah: &f64| stayed_at_end || (is_midway && from_end_percent > 100.0 * guess.1 / ah);
-            let bridge = claimed_ah.filter(is_usable).and_then(|ah| self.bridge(bms_change_ah, hours, ah));
-            let (change_ah, hidden_ah) = bridge.filter(|bridge| bridge.1 < guess.1).unwrap_or(guess);
-            self.count.charge_ah += change_ah;
-            self.count.hidden_ah += hidden_ah;
+            let gap = self.gap_charge(&last, &now, hours, claimed_ah);
+            self.count.charge_ah += gap.change_ah;
+            self.count.hidden_ah += gap.hidden_ah;
             return self.count;
         }
+
+        let mean_a = last.current_a.midpoint(now.current_a);
         self.count.charge_ah += mean_a * hours;
-        self.count.variance_ah2 += ((sample.current_a - last_a) * hours).powi(2) / 12.0;
-        (self.squares_a2h, self.counted_h) = (self.squares_a2h + mean_a * mean_a * hours, self.counted_h + hours);
-        if is_midway && bms_change_ah.is_finite() {
-            self.moved_ah.0 += mean_a.abs() * hours;
-            self.moved_ah.1 += bms_change_ah * mean_a.signum();
+        self.count.variance_ah2 += ((now.current_a - last.current_a) * hours).powi(2) / 12.0;
+        self.squares_a2h += mean_a * mean_a * hours;
+        self.counted_h += hours;
+        let bms_change_ah = now.bms_ah - last.bms_ah;
+        if last.is_midway() && now.is_midway() && bms_change_ah.is_finite() {
+            self.moved_ah += mean_a.abs() * hours;
+            self.moved_by_bms_ah += bms_change_ah * mean_a.signum();
         }
         self.count
     }
@@ -96,11 +105,31 @@ impl Counter {
         self.last.is_some()
     }
 
-    /// The BMS goes on counting through a gap. Returns the change and its doubt, if that count has earned trust.
-    fn bridge(&self, bms_change_ah: f64, hours: f64, claimed_ah: f64) -> Option<(f64, f64)> {
-        let (ours_ah, theirs_ah) = self.moved_ah;
-        let is_trusted = ours_ah > claimed_ah / 6.0 && (theirs_ah / ours_ah - 1.0).abs() < BMS_TOLERANCE;
-        (is_trusted && bms_change_ah.is_finite() && hours <= BRIDGED_GAP_H)
-            .then(|| (bms_change_ah, BMS_TOLERANCE * bms_change_ah.abs() + BMS_ROUNDING * claimed_ah))
+    /// By the BMS's count, or by a guess from the currents, whichever is surer.
+    fn gap_charge(&self, last: &Seen, now: &Seen, hours: f64, claimed_ah: Option<f64>) -> GapCharge {
+        let usual_a = (self.squares_a2h / self.counted_h).sqrt();
+        let guess = GapCharge {
+            change_ah: if hours <= INTERPOLATED_GAP_H { last.current_a.midpoint(now.current_a) * hours } else { 0.0 },
+            hidden_ah: usual_a.max(last.current_a.abs()).max(now.current_a.abs()) * hours,
+        };
+        let Some(claimed_ah) = claimed_ah else { return guess };
+
+        let stayed_at_end = !last.is_midway() && !now.is_midway() && (now.cell_v - last.cell_v).abs() < UNMOVED_V;
+        // A pack that can have come from an end during the gap may have had its count reset there.
+        let from_end_percent = now.soc_percent.min(100.0 - now.soc_percent);
+        let stayed_midway =
+            last.is_midway() && now.is_midway() && from_end_percent > 100.0 * guess.hidden_ah / claimed_ah;
+        match self.bridge(now.bms_ah - last.bms_ah, hours, claimed_ah) {
+            Some(bridge) if (stayed_at_end || stayed_midway) && bridge.hidden_ah < guess.hidden_ah => bridge,
+            _ => guess,
+        }
+    }
+
+    /// The BMS goes on counting through a gap. This is its count, if that has earned trust.
+    fn bridge(&self, change_ah: f64, hours: f64, claimed_ah: f64) -> Option<GapCharge> {
+        let disagreement = (self.moved_by_bms_ah / self.moved_ah - 1.0).abs();
+        let is_trusted = self.moved_ah > claimed_ah / 6.0 && disagreement < BMS_TOLERANCE;
+        let hidden_ah = BMS_TOLERANCE * change_ah.abs() + BMS_ROUNDING * claimed_ah;
+        (is_trusted && change_ah.is_finite() && hours <= BRIDGED_GAP_H).then_some(GapCharge { change_ah, hidden_ah })
     }
 }

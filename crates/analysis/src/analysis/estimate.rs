@@ -52,7 +52,8 @@ impl Estimate {
 
     /// Such as `0.62 ± 0.03 mΩ`, after multiplying by `factor`.
     pub(crate) fn text(self, factor: f64, unit: &str) -> String {
-        let (value, uncertainty) = (self.value * factor, self.uncertainty * factor);
+        let value = self.value * factor;
+        let uncertainty = self.uncertainty * factor;
         let decimals = decimals(uncertainty);
         format!("{value:.decimals$} ± {uncertainty:.decimals$} {unit}")
     }
@@ -78,7 +79,7 @@ impl Bounds {
     /// The middle one of several findings of the same thing, to a tenth.
     pub(crate) fn median(all: impl Iterator<Item = Self> + Clone) -> Self {
         let side = |get: fn(Self) -> f64, open| median(all.clone().map(get)).map_or(open, |side| round(side, 1));
-        Self { low: side(|it| it.low, Self::OPEN.low), high: side(|it| it.high, Self::OPEN.high) }
+        Self { low: side(|bounds| bounds.low, Self::OPEN.low), high: side(|bounds| bounds.high, Self::OPEN.high) }
     }
 
     /// Whether it is at least `sure`, and the middle of its range at least `likely`.
@@ -87,14 +88,15 @@ impl Bounds {
     }
 
     pub(crate) fn times(self, factor: f64) -> Self {
-        let (one, other) = (self.low * factor, self.high * factor);
+        let one = self.low * factor;
+        let other = self.high * factor;
         Self { low: one.min(other), high: one.max(other) }
     }
 
     /// Such as `8 to 12 %`, rounded outwards.
     pub(crate) fn percent_text(self) -> Option<String> {
-        let [low, high] = [self.low.floor(), self.high.ceil()].map(|side| side.is_finite().then_some(side + 0.0));
-        match (low, high) {
+        let closed = |side: f64| side.is_finite().then_some(side + 0.0);
+        match (closed(self.low.floor()), closed(self.high.ceil())) {
             (Some(low), Some(high)) => Some(format!("{low} to {high} %")),
             (Some(low), None) => Some(format!("at least {low} %")),
             (None, Some(high)) => Some(format!("at most {high} %")),
@@ -110,14 +112,20 @@ pub(crate) fn round(value: f64, decimals: i32) -> f64 {
 }
 
 pub(crate) fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
-    let known = values.into_iter().filter(|value| !value.is_nan());
-    let (sum, count) = known.fold((0.0, 0u32), |(sum, count), value| (sum + value, count + 1));
+    let mut sum = 0.0;
+    let mut count = 0_u32;
+    for value in values.into_iter().filter(|value| !value.is_nan()) {
+        sum += value;
+        count += 1;
+    }
     (count > 0).then(|| sum / f64::from(count))
 }
 
 pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     let sorted = sorted(values);
-    let (lower, upper) = (sorted.get(sorted.len().checked_sub(1)? / 2)?, sorted[sorted.len() / 2]);
+    let last = sorted.len().checked_sub(1)?;
+    let lower = sorted[last / 2];
+    let upper = sorted[sorted.len() / 2];
     Some(lower.midpoint(upper)).filter(|middle| !middle.is_nan())
 }
 
@@ -136,15 +144,28 @@ pub(crate) fn scatter(values: impl Iterator<Item = f64> + Clone) -> Option<f64> 
 
 /// The closest sequence that never falls, by pooling neighbours that do.
 pub(crate) fn rising(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
-    let mut pools: Vec<(f64, usize)> = Vec::new();
+    let mut pools: Vec<Pool> = Vec::new();
     for value in values {
-        let (mut sum, mut count) = (value, 1);
-        while let Some(pool) = pools.pop_if(|pool| pool.0 / pool.1 as f64 > sum / count as f64) {
-            (sum, count) = (sum + pool.0, count + pool.1);
+        let mut pool = Pool { sum: value, count: 1 };
+        while let Some(higher) = pools.pop_if(|earlier| earlier.mean() > pool.mean()) {
+            pool.sum += higher.sum;
+            pool.count += higher.count;
         }
-        pools.push((sum, count));
+        pools.push(pool);
     }
-    pools.into_iter().flat_map(|(sum, count)| std::iter::repeat_n(sum / count as f64, count)).collect()
+    pools.into_iter().flat_map(|pool| std::iter::repeat_n(pool.mean(), pool.count)).collect()
+}
+
+/// Neighbouring values that share their mean.
+struct Pool {
+    sum: f64,
+    count: usize,
+}
+
+impl Pool {
+    fn mean(&self) -> f64 {
+        self.sum / self.count as f64
+    }
 }
 
 #[cfg(test)]
@@ -154,7 +175,8 @@ mod tests {
     #[test]
     fn statistics_pass_over_what_is_unknown() {
         assert_eq!(median([4.0, f64::NAN, 1.0, 2.0, 9.0]), Some(3.0));
-        assert_eq!((median([f64::NAN]), mean([])), (None, None));
+        assert_eq!(median([f64::NAN]), None);
+        assert_eq!(mean([]), None);
         assert_eq!(rising([1.0, 4.0, 2.0, 5.0]), [1.0, 3.0, 3.0, 5.0]);
     }
 

@@ -47,7 +47,7 @@ pub struct CellResistance {
 
 pub(super) fn estimate(steps: &Steps) -> Result<Resistance, &'static str> {
     let (used, slopes) = slopes(steps)?;
-    let whole = |it: Estimate| Estimate::rounded(it.value, it.uncertainty.hypot(SYSTEMATIC_SHARE * it.value));
+    let whole = |ohm: Estimate| Estimate::rounded(ohm.value, ohm.uncertainty.hypot(SYSTEMATIC_SHARE * ohm.value));
     let total = |get: fn(&Estimate) -> f64| mean(slopes.iter().flatten().map(get)).unwrap_or(0.0) * slopes.len() as f64;
     let cell = |(index, slope): (usize, &Option<Estimate>)| {
         let slope = (*slope)?;
@@ -60,7 +60,7 @@ pub(super) fn estimate(steps: &Steps) -> Result<Resistance, &'static str> {
         Some(CellResistance { ohm: whole(slope), excess_percent })
     };
     Ok(Resistance {
-        pack_ohm: whole(Estimate { value: total(|it| it.value), uncertainty: total(|it| it.uncertainty) }),
+        pack_ohm: whole(Estimate { value: total(|ohm| ohm.value), uncertainty: total(|ohm| ohm.uncertainty) }),
         cells: if steps.has_cells { slopes.iter().enumerate().map(cell).collect() } else { Vec::new() },
         steps: used.len(),
         from: used[0].time,
@@ -81,12 +81,13 @@ pub(super) fn slopes(steps: &Steps) -> Result<(Vec<&Step>, Vec<Option<Estimate>>
     let slopes: Vec<_> = (0..channels).map(|channel| slope(points(channel))).collect();
 
     let typical = |get: fn(&Estimate) -> f64| median(slopes.iter().flatten().map(get)).ok_or(NO_STEPS);
-    let (ohm, noise_ohm) = (typical(|it| it.value)?, typical(|it| it.uncertainty)?);
-    match (noise_ohm < MAX_NOISE_SHARE * ohm.abs(), ohm > 0.0) {
-        (false, _) => Err(TOO_NOISY),
-        (true, false) => Err(INVERTED),
-        (true, true) => Ok((used, slopes)),
+    let ohm = typical(|slope| slope.value)?;
+    let noise_ohm = typical(|slope| slope.uncertainty)?;
+    let is_clear = noise_ohm < MAX_NOISE_SHARE * ohm.abs();
+    if !is_clear {
+        return Err(TOO_NOISY);
     }
+    if ohm > 0.0 { Ok((used, slopes)) } else { Err(INVERTED) }
 }
 
 /// Volts per ampere by least squares, without the steps that are far from the median.

@@ -8,8 +8,8 @@ use std::ops::RangeInclusive;
 
 use packwatch_model::Timestamp;
 
+use super::bounded::push_bounded;
 use super::estimate::mean;
-use super::push_bounded;
 use super::sample::{Recent, Sample};
 
 /// The newest steps show the cells as they are now.
@@ -60,7 +60,7 @@ impl Steps {
         if let Some(at_s) = self.pending_s.take_if(|at_s| now.time_s >= *at_s + STEADY_S.end()) {
             let samples: Vec<_> = recent.samples.iter().collect();
             let first_after = samples.partition_point(|sample| sample.time_s < at_s);
-            if let Some(step) = measure(&samples, first_after, cell_count).filter(|it| it.change_a.abs() >= min_a) {
+            if let Some(step) = measure(&samples, first_after, cell_count).filter(|step| step.change_a.abs() >= min_a) {
                 push_bounded(&mut self.found, step, MAX_STEPS);
                 self.has_cells = cell_count > 0;
             }
@@ -74,7 +74,8 @@ impl Steps {
 
 fn measure(samples: &[&Sample], first_after: usize, cell_count: usize) -> Option<Step> {
     let last_before = first_after.checked_sub(1)?;
-    let (start_s, end_s) = (samples[last_before].time_s, samples.get(first_after)?.time_s);
+    let start_s = samples[last_before].time_s;
+    let end_s = samples.get(first_after)?.time_s;
     let before = steady_stretch(samples, (0..=last_before).rev(), start_s)?;
     let after = steady_stretch(samples, first_after..samples.len(), end_s)?;
     let window = &samples[*before.start()..=*after.end()];
@@ -83,44 +84,56 @@ fn measure(samples: &[&Sample], first_after: usize, cell_count: usize) -> Option
         return None;
     }
 
-    let currents = |stretch: &RangeInclusive<usize>| samples[stretch.clone()].iter().map(|sample| sample.current_a);
-    let (before_a, after_a) = (mean(currents(&before))?, mean(currents(&after))?);
-    let change_a = after_a - before_a;
-    let stays_near = |stretch, level_a: f64, share: f64| {
-        !currents(stretch).any(|current_a| (current_a - level_a).abs() > share * change_a.abs())
-    };
-    let is_clean = stays_near(&before, before_a, STEADY_SHARE)
-        && stays_near(&after, after_a, STEADY_SHARE)
-        && stays_near(&(*before.end()..=*after.start()), before_a.midpoint(after_a), 0.5 + STEADY_SHARE);
-    if !is_clean {
-        return None;
-    }
+    let change_a = clean_change_a(samples, &before, &after)?;
 
     let level_v = |sample: &Sample| if cell_count > 0 { sample.mean_cell_v } else { sample.voltage_v };
-    let (from, to, jump_s) = around_jump(window, start_s - MAX_SKEW_S..=end_s + MAX_SKEW_S, level_v)?;
-    let (earlier, from, to, later) = (window[from.saturating_sub(1)], window[from], window[to], window.get(to + 1));
+    let jump = find_jump(window, start_s - MAX_SKEW_S..=end_s + MAX_SKEW_S, level_v)?;
+    let earlier = window[jump.from.saturating_sub(1)];
+    let from = window[jump.from];
+    let to = window[jump.to];
     if [earlier, from, to].iter().any(|sample| sample.cells_v.len() != cell_count) {
         return None;
     }
     // Near empty the voltage falls fast by itself, and went on falling until the jump.
     let is_drifting = from.time_s - earlier.time_s >= MAX_SKEW_S
         && (level_v(from) - level_v(earlier)).abs() > DRIFT_SHARE * (level_v(to) - level_v(from)).abs();
-    let onwards = if is_drifting { (jump_s - from.time_s) / (from.time_s - earlier.time_s) } else { 0.0 };
+    let onwards = if is_drifting { (jump.time_s - from.time_s) / (from.time_s - earlier.time_s) } else { 0.0 };
     // A voltage creeps on after its jump. A late sample is taken back along that creep, by one share for all cells.
-    let (after_s, crept_share) = match later.filter(|_| to.time_s - jump_s > 2.0 * AFTER_S) {
-        Some(later) => {
-            let creep_v_per_s = (level_v(later) - level_v(to)) / (later.time_s - to.time_s);
-            let share = creep_v_per_s * (to.time_s - jump_s - AFTER_S) / (level_v(to) - level_v(from));
-            (AFTER_S, Some(share).filter(|share| share.is_finite())?.clamp(-MAX_CREPT_SHARE, MAX_CREPT_SHARE))
+    let mut after_s = to.time_s - jump.time_s;
+    let mut crept_share = 0.0;
+    if let Some(later) = window.get(jump.to + 1).filter(|_| after_s > 2.0 * AFTER_S) {
+        let creep_v_per_s = (level_v(later) - level_v(to)) / (later.time_s - to.time_s);
+        let share = creep_v_per_s * (after_s - AFTER_S) / (level_v(to) - level_v(from));
+        if !share.is_finite() {
+            return None;
         }
-        None => (to.time_s - jump_s, 0.0),
-    };
+        after_s = AFTER_S;
+        crept_share = share.clamp(-MAX_CREPT_SHARE, MAX_CREPT_SHARE);
+    }
     let change_v = |channel: usize| {
         let volts = |sample: &Sample| sample.cells_v.get(channel).copied().unwrap_or(sample.voltage_v);
-        ((volts(to) - volts(from) - onwards * (volts(from) - volts(earlier))) * (1.0 - crept_share)) as f32
+        let drift_v = onwards * (volts(from) - volts(earlier));
+        let jump_v = volts(to) - volts(from) - drift_v;
+        (jump_v * (1.0 - crept_share)) as f32
     };
     let changes_v = (0..cell_count.max(1)).map(change_v).collect();
     Some(Step { time: to.time, change_a, changes_v, after_s, temperature_c: to.temperature_c })
+}
+
+/// The change of the current, if it is steady on both sides and does not overshoot in between.
+fn clean_change_a(samples: &[&Sample], before: &RangeInclusive<usize>, after: &RangeInclusive<usize>) -> Option<f64> {
+    let currents = |stretch: &RangeInclusive<usize>| samples[stretch.clone()].iter().map(|sample| sample.current_a);
+    let before_a = mean(currents(before))?;
+    let after_a = mean(currents(after))?;
+    let change_a = after_a - before_a;
+    let stays_near = |stretch, level_a: f64, share: f64| {
+        !currents(stretch).any(|current_a| (current_a - level_a).abs() > share * change_a.abs())
+    };
+    let between = *before.end()..=*after.start();
+    let is_clean = stays_near(before, before_a, STEADY_SHARE)
+        && stays_near(after, after_a, STEADY_SHARE)
+        && stays_near(&between, before_a.midpoint(after_a), 0.5 + STEADY_SHARE);
+    is_clean.then_some(change_a)
 }
 
 /// The samples on one side that are far enough from the edge of a step, or the nearest two if samples are rare.
@@ -139,12 +152,15 @@ fn steady_stretch(
     Some(first.min(last)..=first.max(last))
 }
 
-/// Which samples are settled before and after the largest change of voltage in `span_s`, and the time of that change.
-fn around_jump(
-    window: &[&Sample],
-    span_s: RangeInclusive<f64>,
-    level_v: impl Fn(&Sample) -> f64,
-) -> Option<(usize, usize, f64)> {
+/// A change of voltage, with the indices of the settled samples on its two sides.
+struct Jump {
+    from: usize,
+    to: usize,
+    time_s: f64,
+}
+
+/// The largest change of voltage in `span_s`.
+fn find_jump(window: &[&Sample], span_s: RangeInclusive<f64>, level_v: impl Fn(&Sample) -> f64) -> Option<Jump> {
     /// A neighbouring change of this share of the largest is part of it, smoothed by the board.
     const RAMP_SHARE: f64 = 0.2;
 
@@ -157,19 +173,21 @@ fn around_jump(
 
     let is_brief = |to: usize| to > 0 && to < window.len() && time_s(to) - time_s(to - 1) < MAX_SKEW_S;
     let is_ramp = |to: usize| in_span(to) && is_brief(to) && change_v(to) / change_v(jump) > RAMP_SHARE;
-    let (mut from, mut to) = (jump - 1, jump);
+    let mut from = jump - 1;
+    let mut to = jump;
     while is_ramp(from) {
         from -= 1;
     }
     while is_ramp(to + 1) {
         to += 1;
     }
-    let (start_s, end_s) = (time_s(from), time_s(to));
+    let start_s = time_s(from);
+    let end_s = time_s(to);
     while is_brief(from) && start_s - time_s(from) < SCAN_S {
         from -= 1;
     }
     while is_brief(to + 1) && time_s(to) - end_s < SCAN_S {
         to += 1;
     }
-    Some((from, to, time_s(jump - 1).midpoint(time_s(jump))))
+    Some(Jump { from, to, time_s: time_s(jump - 1).midpoint(time_s(jump)) })
 }

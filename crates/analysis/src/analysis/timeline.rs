@@ -3,7 +3,7 @@
 use packwatch_model::Timestamp;
 use serde::Serialize;
 
-use super::estimate::{mean, median, round};
+use super::estimate::{median, round};
 use super::sample::Sample;
 
 const MAX_BINS: i64 = 400;
@@ -42,12 +42,19 @@ pub(super) struct TimelineBuilder {
     bins: Vec<Sums>,
 }
 
+#[derive(Default)]
 struct Sums {
     /// Counted from 1970.
     index: i64,
-    current_a: [f64; 2],
-    /// Voltage, current, state of charge, temperature and mean cell; then each cell less the mean cell.
-    sums: Vec<Sum>,
+    current_min_a: f64,
+    current_max_a: f64,
+    voltage_v: Sum,
+    current_a: Sum,
+    soc_percent: Sum,
+    temperature_c: Sum,
+    mean_cell_v: Sum,
+    /// Each cell less the mean cell.
+    deviations_v: Vec<Sum>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -55,8 +62,6 @@ struct Sum {
     total: f64,
     count: f64,
 }
-
-const PLAIN_SUMS: usize = 5;
 
 impl Default for TimelineBuilder {
     fn default() -> Self {
@@ -72,55 +77,99 @@ impl TimelineBuilder {
         }
         let index = time_ms.div_euclid(self.width_ms);
         if self.bins.last().is_none_or(|last| last.index != index) {
-            self.bins.push(Sums { index, current_a: [f64::NAN; 2], sums: Vec::new() });
+            self.bins.push(Sums { index, current_min_a: f64::NAN, current_max_a: f64::NAN, ..Sums::default() });
         }
-        let Some(bin) = self.bins.last_mut() else { return };
-        let plain = [sample.voltage_v, sample.current_a, sample.soc_percent, sample.temperature_c, sample.mean_cell_v];
-        let of_one = |value: f64| if value.is_nan() { Sum::default() } else { Sum { total: value, count: 1.0 } };
-        bin.add([sample.current_a; 2], 0, plain.into_iter().map(of_one));
-        bin.add([f64::NAN; 2], PLAIN_SUMS, sample.cells_v.iter().map(|cell_v| of_one(cell_v - sample.mean_cell_v)));
+        if let Some(bin) = self.bins.last_mut() {
+            bin.add(sample);
+        }
     }
 
     fn widen(&mut self) {
         self.width_ms *= 2;
-        self.bins.iter_mut().for_each(|bin| bin.index = bin.index.div_euclid(2));
+        for bin in &mut self.bins {
+            bin.index = bin.index.div_euclid(2);
+        }
         self.bins.dedup_by(|later, earlier| {
             let is_same = later.index == earlier.index;
             if is_same {
-                earlier.add(later.current_a, 0, later.sums.iter().copied());
+                earlier.merge(later);
             }
             is_same
         });
     }
 
     pub(super) fn finish(self, cell_count: usize) -> Timeline {
-        let bin = |bin: &Sums| {
-            let mean_of =
-                |index: usize| bin.sums.get(index).and_then(|sum| mean([sum.total / sum.count])).unwrap_or(f64::NAN);
-            let cells_v = (0..cell_count).map(|cell| mean_of(PLAIN_SUMS + cell));
-            let median_v = median(cells_v.clone()).unwrap_or(f64::NAN);
-            Bin {
-                time: Timestamp::from_millisecond(bin.index * self.width_ms).unwrap_or(Timestamp::MIN),
-                voltage_v: round(mean_of(0), 3),
-                current_a: round(mean_of(1), 2),
-                current_min_a: bin.current_a[0],
-                current_max_a: bin.current_a[1],
-                soc_percent: round(mean_of(2), 1),
-                temperature_c: round(mean_of(3), 1),
-                median_cell_v: round(mean_of(4) + median_v, 4),
-                deviations_mv: cells_v.map(|cell_v| round(1000.0 * (cell_v - median_v), 1)).collect(),
-            }
-        };
-        Timeline { bin_s: self.width_ms as f64 / 1000.0, bins: self.bins.iter().map(bin).collect() }
+        let bins = self.bins.iter().map(|sums| sums.means(self.width_ms, cell_count)).collect();
+        Timeline { bin_s: self.width_ms as f64 / 1000.0, bins }
     }
 }
 
 impl Sums {
-    fn add(&mut self, [min_a, max_a]: [f64; 2], first: usize, more: impl ExactSizeIterator<Item = Sum>) {
-        self.current_a = [self.current_a[0].min(min_a), self.current_a[1].max(max_a)];
-        self.sums.resize(self.sums.len().max(first + more.len()), Sum::default());
-        for (sum, more) in self.sums[first..].iter_mut().zip(more) {
-            (sum.total, sum.count) = (sum.total + more.total, sum.count + more.count);
+    fn add(&mut self, sample: &Sample) {
+        self.current_min_a = self.current_min_a.min(sample.current_a);
+        self.current_max_a = self.current_max_a.max(sample.current_a);
+        self.voltage_v.add(sample.voltage_v);
+        self.current_a.add(sample.current_a);
+        self.soc_percent.add(sample.soc_percent);
+        self.temperature_c.add(sample.temperature_c);
+        self.mean_cell_v.add(sample.mean_cell_v);
+        self.make_room(sample.cells_v.len());
+        for (sum, cell_v) in self.deviations_v.iter_mut().zip(&sample.cells_v) {
+            sum.add(cell_v - sample.mean_cell_v);
         }
+    }
+
+    fn merge(&mut self, later: &Self) {
+        self.current_min_a = self.current_min_a.min(later.current_min_a);
+        self.current_max_a = self.current_max_a.max(later.current_max_a);
+        self.voltage_v.merge(later.voltage_v);
+        self.current_a.merge(later.current_a);
+        self.soc_percent.merge(later.soc_percent);
+        self.temperature_c.merge(later.temperature_c);
+        self.mean_cell_v.merge(later.mean_cell_v);
+        self.make_room(later.deviations_v.len());
+        for (sum, more) in self.deviations_v.iter_mut().zip(&later.deviations_v) {
+            sum.merge(*more);
+        }
+    }
+
+    fn make_room(&mut self, cell_count: usize) {
+        if self.deviations_v.len() < cell_count {
+            self.deviations_v.resize(cell_count, Sum::default());
+        }
+    }
+
+    fn means(&self, width_ms: i64, cell_count: usize) -> Bin {
+        let deviations_v = (0..cell_count).map(|cell| self.deviations_v.get(cell).map_or(f64::NAN, Sum::mean));
+        let median_v = median(deviations_v.clone()).unwrap_or(f64::NAN);
+        Bin {
+            time: Timestamp::from_millisecond(self.index * width_ms).unwrap_or(Timestamp::MIN),
+            voltage_v: round(self.voltage_v.mean(), 3),
+            current_a: round(self.current_a.mean(), 2),
+            current_min_a: self.current_min_a,
+            current_max_a: self.current_max_a,
+            soc_percent: round(self.soc_percent.mean(), 1),
+            temperature_c: round(self.temperature_c.mean(), 1),
+            median_cell_v: round(self.mean_cell_v.mean() + median_v, 4),
+            deviations_mv: deviations_v.map(|cell_v| round(1000.0 * (cell_v - median_v), 1)).collect(),
+        }
+    }
+}
+
+impl Sum {
+    /// Passes over NaN.
+    fn add(&mut self, value: f64) {
+        let more = if value.is_nan() { Self::default() } else { Self { total: value, count: 1.0 } };
+        self.merge(more);
+    }
+
+    fn merge(&mut self, more: Self) {
+        self.total += more.total;
+        self.count += more.count;
+    }
+
+    /// NaN if there was no value.
+    fn mean(&self) -> f64 {
+        self.total / self.count
     }
 }

@@ -5,12 +5,12 @@ use std::collections::{BTreeMap, VecDeque};
 use packwatch_model::{Name, Protections, Timestamp};
 use serde::Serialize;
 
+use super::bounded::push_bounded;
 use super::estimate::round;
-use super::push_bounded;
 use super::sample::{RECENT_S, Recent, Sample};
 
 const MAX_LISTED: usize = 100;
-const MAX_MOMENTS: usize = 240;
+const MAX_TRIP_SAMPLES: usize = 240;
 const MAX_NAMES: usize = 256;
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -42,12 +42,12 @@ pub(crate) struct Trip {
     pub began_unseen: bool,
     pub released: Option<Timestamp>,
     /// The two minutes up to and including `time`.
-    pub before: Vec<Moment>,
+    pub before: Vec<TripSample>,
 }
 
 /// NaN, which is null in JSON, is unknown.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Moment {
+pub(crate) struct TripSample {
     pub offset_s: f64,
     pub voltage_v: f64,
     pub current_a: f64,
@@ -73,7 +73,9 @@ impl Trips {
         }
         let was_active = self.active.replace(protections.clone());
         for trip in self.listed.iter_mut().filter(|trip| trip.released.is_none()) {
-            trip.released = (!trip.protections.iter().any(|name| protections.contains(name))).then_some(now.time);
+            if !trip.protections.iter().any(|name| protections.contains(name)) {
+                trip.released = Some(now.time);
+            }
         }
         let is_new = |name: &&Name| was_active.as_ref().is_none_or(|active| !active.contains(name));
         let new: Vec<_> = protections.iter().filter(is_new).cloned().collect();
@@ -88,8 +90,8 @@ impl Trips {
             }
         }
         let samples = recent.samples.iter().rev().take_while(|sample| sample.time_s >= now.time_s - RECENT_S);
-        let samples = samples.step_by(recent.samples.len() / MAX_MOMENTS + 1);
-        let mut before: Vec<_> = samples.map(|sample| Moment::new(sample, now.time_s)).collect();
+        let samples = samples.step_by(recent.samples.len() / MAX_TRIP_SAMPLES + 1);
+        let mut before: Vec<_> = samples.map(|sample| TripSample::new(sample, now.time_s)).collect();
         before.reverse();
         let began_unseen = was_active.is_none() || now.follows_gap;
         let trip = Trip { time: now.time, protections: new, began_unseen, released: None, before };
@@ -97,7 +99,7 @@ impl Trips {
     }
 }
 
-impl Moment {
+impl TripSample {
     fn new(sample: &Sample, trip_s: f64) -> Self {
         let cells = sample.cells_v.iter().zip(1..).map(|(voltage_v, cell)| CellVoltage { cell, voltage_v: *voltage_v });
         let cells = cells.filter(|cell| cell.voltage_v.is_finite());
@@ -117,20 +119,20 @@ impl Moment {
 impl Trip {
     /// The state of the pack at the last reading before it, as the end of a sentence.
     pub(crate) fn circumstances(&self) -> Option<String> {
-        let moment = self.before.iter().rev().nth(1).filter(|_| !self.began_unseen)?;
+        let last = self.before.iter().rev().nth(1).filter(|_| !self.began_unseen)?;
         let number = |value: f64, text: String| value.is_finite().then_some(text);
-        let cell = |which, it: Option<CellVoltage>| {
-            it.map(|it| format!("the {which} cell was {} at {:.3} V", it.cell, it.voltage_v))
+        let cell = |which, extreme: Option<CellVoltage>| {
+            extreme.map(|CellVoltage { cell, voltage_v }| format!("the {which} cell was {cell} at {voltage_v:.3} V"))
         };
         let parts = [
-            number(moment.current_a, format!("the current was {:.1} A", moment.current_a)),
-            cell("lowest", moment.lowest_cell)
-                .or(number(moment.voltage_v, format!("the pack was at {:.2} V", moment.voltage_v))),
-            cell("highest", moment.highest_cell),
-            number(moment.temperature_c, format!("the temperature was {:.0} °C", moment.temperature_c)),
+            number(last.current_a, format!("the current was {:.1} A", last.current_a)),
+            cell("lowest", last.lowest_cell)
+                .or(number(last.voltage_v, format!("the pack was at {:.2} V", last.voltage_v))),
+            cell("highest", last.highest_cell),
+            number(last.temperature_c, format!("the temperature was {:.0} °C", last.temperature_c)),
         ];
         let mut parts: Vec<_> = parts.into_iter().flatten().collect();
-        let last = parts.pop()?;
-        Some(if parts.is_empty() { last } else { format!("{}, and {last}", parts.join(", ")) })
+        let ending = parts.pop()?;
+        Some(if parts.is_empty() { ending } else { format!("{}, and {ending}", parts.join(", ")) })
     }
 }

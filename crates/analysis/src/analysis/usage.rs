@@ -7,13 +7,14 @@ use jiff::tz::TimeZone;
 use packwatch_model::{Timestamp, Totals};
 use serde::Serialize;
 
+use super::bounded::push_bounded;
 use super::estimate::round;
-use super::push_bounded;
 use super::sample::Sample;
 
 const SOC_EDGES_PERCENT: [f64; 9] = [10.0, 20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 80.0, 90.0];
 const TEMPERATURE_EDGES_C: [f64; 9] = [0.0, 5.0, 10.0, 15.0, 20.0, 25.0, 30.0, 35.0, 45.0];
 const MAX_LISTED_GAPS: usize = 1000;
+const HOUR_DECIMALS: i32 = 4;
 
 #[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Usage {
@@ -59,28 +60,26 @@ pub(super) struct UsageBuilder {
 
 impl UsageBuilder {
     pub(super) fn new(zone: TimeZone) -> Self {
-        let (soc_bands_percent, temperature_bands_c) = (bands(&SOC_EDGES_PERCENT), bands(&TEMPERATURE_EDGES_C));
-        Self {
-            zone,
-            day_end: Timestamp::MIN,
-            usage: Usage { soc_bands_percent, temperature_bands_c, ..Usage::default() },
-        }
+        let usage = Usage {
+            soc_bands_percent: bands(&SOC_EDGES_PERCENT),
+            temperature_bands_c: bands(&TEMPERATURE_EDGES_C),
+            ..Usage::default()
+        };
+        Self { zone, day_end: Timestamp::MIN, usage }
     }
 
     /// Adds the time between two samples.
     pub(super) fn add(&mut self, start: &Sample, end: &Sample) {
-        let (usage, hours) = (&mut self.usage, (end.time_s - start.time_s) / 3600.0);
+        let usage = &mut self.usage;
+        let hours = (end.time_s - start.time_s) / 3600.0;
         if end.follows_gap {
-            (usage.gap_count, usage.gap_hours) = (usage.gap_count + 1, usage.gap_hours + hours);
-            return push_bounded(&mut usage.gaps, Gap { from: start.time, to: end.time }, MAX_LISTED_GAPS);
+            usage.gap_count += 1;
+            usage.gap_hours += hours;
+            push_bounded(&mut usage.gaps, Gap { from: start.time, to: end.time }, MAX_LISTED_GAPS);
+            return;
         }
-        for (bands, value) in
-            [(&mut usage.soc_bands_percent, start.soc_percent), (&mut usage.temperature_bands_c, start.temperature_c)]
-        {
-            if let Some(band) = bands.iter_mut().find(|band| value < band.below.unwrap_or(f64::INFINITY)) {
-                band.hours += hours;
-            }
-        }
+        add_to_band(&mut usage.soc_bands_percent, start.soc_percent, hours);
+        add_to_band(&mut usage.temperature_bands_c, start.temperature_c, hours);
         if start.time >= self.day_end {
             let local = start.time.to_zoned_datetime(self.zone.clone());
             let day_end = local.tomorrow().and_then(|tomorrow| tomorrow.start_of_day());
@@ -89,13 +88,10 @@ impl UsageBuilder {
         }
         let Some(day) = usage.days.last_mut() else { return };
         day.hours += hours;
-        for sample in [start, end].into_iter().filter(|it| it.current_a.is_finite() && it.voltage_v.is_finite()) {
-            let (totals, charge_ah) = (day.totals.get_or_insert_default(), sample.current_a.abs() * hours / 2.0);
-            let (sum_ah, sum_wh) = match sample.current_a > 0.0 {
-                true => (&mut totals.charged_ah, &mut totals.charged_wh),
-                false => (&mut totals.discharged_ah, &mut totals.discharged_wh),
-            };
-            (*sum_ah, *sum_wh) = (*sum_ah + charge_ah, *sum_wh + charge_ah * sample.voltage_v.abs());
+        for sample in [start, end] {
+            if sample.current_a.is_finite() && sample.voltage_v.is_finite() {
+                add_to_totals(day.totals.get_or_insert_default(), sample, hours / 2.0);
+            }
         }
     }
 
@@ -104,19 +100,48 @@ impl UsageBuilder {
         for totals in usage.days.iter().filter_map(|day| day.totals) {
             *usage.total.get_or_insert_default() += totals;
         }
-        for totals in usage.days.iter_mut().map(|day| &mut day.totals).chain([&mut usage.total]).flatten() {
-            let Totals { charged_ah, discharged_ah, charged_wh, discharged_wh } = totals;
-            [charged_ah, discharged_ah, charged_wh, discharged_wh].into_iter().for_each(|sum| *sum = round(*sum, 3));
+        usage.total = usage.total.map(rounded);
+        usage.gap_hours = round(usage.gap_hours, HOUR_DECIMALS);
+        for day in &mut usage.days {
+            day.totals = day.totals.map(rounded);
+            day.hours = round(day.hours, HOUR_DECIMALS);
         }
         for bands in [&mut usage.soc_bands_percent, &mut usage.temperature_bands_c] {
             if bands.iter().all(|band| band.hours == 0.0) {
                 bands.clear();
             }
+            for band in bands {
+                band.hours = round(band.hours, HOUR_DECIMALS);
+            }
         }
-        let bands = usage.soc_bands_percent.iter_mut().chain(&mut usage.temperature_bands_c).map(|it| &mut it.hours);
-        let days = usage.days.iter_mut().map(|day| &mut day.hours);
-        bands.chain(days).chain([&mut usage.gap_hours]).for_each(|hours| *hours = round(*hours, 4));
         usage
+    }
+}
+
+fn add_to_band(bands: &mut [Band], value: f64, hours: f64) {
+    if let Some(band) = bands.iter_mut().find(|band| value < band.below.unwrap_or(f64::INFINITY)) {
+        band.hours += hours;
+    }
+}
+
+fn add_to_totals(totals: &mut Totals, sample: &Sample, hours: f64) {
+    let charge_ah = sample.current_a.abs() * hours;
+    let energy_wh = charge_ah * sample.voltage_v.abs();
+    if sample.current_a > 0.0 {
+        totals.charged_ah += charge_ah;
+        totals.charged_wh += energy_wh;
+    } else {
+        totals.discharged_ah += charge_ah;
+        totals.discharged_wh += energy_wh;
+    }
+}
+
+fn rounded(totals: Totals) -> Totals {
+    Totals {
+        charged_ah: round(totals.charged_ah, 3),
+        discharged_ah: round(totals.discharged_ah, 3),
+        charged_wh: round(totals.charged_wh, 3),
+        discharged_wh: round(totals.discharged_wh, 3),
     }
 }
 

@@ -6,9 +6,9 @@ use jiff::tz::TimeZone;
 
 use super::chart::{Axis, Chart, HALF, WIDE};
 use super::history::{bin_spans, mark_gaps_and_trips};
-use super::{figure, note};
+use super::html::{figure, note};
 use crate::words::{count, minute};
-use crate::{Bounds, Comparison, FindingKind, Outcome, PackReport, Resistance};
+use crate::{Bounds, Comparison, Finding, FindingKind, Outcome, PackReport, Resistance};
 
 /// The class of each shade of the heat map, and the deviation in millivolts that it reaches up to.
 const SHADES: [(&str, f64); 9] = [
@@ -57,7 +57,8 @@ fn heat_map(out: &mut Formatter, pack: &PackReport, zone: &TimeZone) -> fmt::Res
     let height = (cells.end * 12.0).clamp(60.0, 380.0);
     let downwards = Axis { start: cells.end, end: cells.start, ..cells };
     let mut chart = Chart::new(WIDE, height, Axis::time(pack.from, pack.to, zone), downwards);
-    let (spans, mut boxes) = (bin_spans(&pack.timeline), SHADES.map(|_| Vec::<([f64; 2], [f64; 2])>::new()));
+    let spans = bin_spans(&pack.timeline);
+    let mut boxes = SHADES.map(|_| Vec::<([f64; 2], [f64; 2])>::new());
     for cell in 0..pack.cell_count {
         let row = [cell as f64 + 0.04, cell as f64 + 0.96];
         for (bin, span) in pack.timeline.bins.iter().zip(&spans) {
@@ -71,7 +72,9 @@ fn heat_map(out: &mut Formatter, pack: &PackReport, zone: &TimeZone) -> fmt::Res
         }
     }
     let legend: Vec<_> = SHADES.iter().map(|(class, _)| *class).zip(SHADE_NAMES).collect();
-    legend.iter().zip(boxes).for_each(|((class, name), boxes)| chart.boxes(class, boxes, &format!("{name} mV")));
+    for ((class, name), boxes) in legend.iter().zip(boxes) {
+        chart.boxes(class, boxes, &format!("{name} mV"));
+    }
     mark_gaps_and_trips(&mut chart, pack);
     figure(out, "Each cell's deviation from the median (mV)", &legend, chart)
 }
@@ -82,14 +85,17 @@ fn resistances(out: &mut Formatter, pack: &PackReport, resistance: &Resistance, 
     let Some(y) = Axis::around(tops.chain([0.0]), 0.05) else { return Ok(()) };
     let mut chart = Chart::new(HALF, 130.0, numbers(pack.cell_count), y);
     for (index, ohm) in cells {
-        let is_named =
-            pack.findings.iter().any(|it| (it.kind, it.cell) == (FindingKind::HighResistance, Some(index + 1)));
-        let (x, tooltip) = (index as f64, format!("Cell {}: {}", index + 1, ohm.text(1e3, "mΩ")));
-        chart.boxes(if is_named { "red" } else { "blue" }, [([x + 0.15, x + 0.85], [0.0, 1e3 * ohm.value])], &tooltip);
+        let cell = index + 1;
+        let is_about_it = |finding: &Finding| finding.kind == FindingKind::HighResistance && finding.cell == Some(cell);
+        let class = if pack.findings.iter().any(is_about_it) { "red" } else { "blue" };
+        let x = index as f64;
+        let tooltip = format!("Cell {cell}: {}", ohm.text(1e3, "mΩ"));
+        chart.boxes(class, [([x + 0.15, x + 0.85], [0.0, 1e3 * ohm.value])], &tooltip);
         chart.error_bar(x + 0.5, [1e3 * (ohm.value - ohm.uncertainty), 1e3 * (ohm.value + ohm.uncertainty)]);
     }
     figure(out, "Resistance (mΩ)", &[], chart)?;
-    let (from, to) = (minute(resistance.from, zone), minute(resistance.to, zone));
+    let from = minute(resistance.from, zone);
+    let to = minute(resistance.to, zone);
     note(out, format_args!("From the load steps between {from} and {to}. It includes each cell's busbar."))
 }
 
@@ -103,21 +109,17 @@ fn leads(out: &mut Formatter, comparison: &Comparison, zone: &TimeZone) -> fmt::
         for ((lead, (class, end)), left) in ends.into_iter().zip(legend).zip([0.15, 0.52]) {
             let Some(percent) = lead.percent_text() else { continue };
             // A margin keeps the narrowest bounds visible.
-            let (x, y) = (index as f64 + left, [lead.low - 0.1, lead.high + 0.1]);
+            let y = [lead.low - 0.1, lead.high + 0.1];
+            let x = index as f64 + left;
             chart.boxes(class, [([x, x + 0.33], y)], &format!("Cell {} is {end} {percent} sooner", index + 1));
         }
     }
     figure(out, "How much sooner than the median (% of capacity)", &legend, chart)?;
-    let (charges, discharges) =
-        (count(comparison.charges as u64, "charge"), count(comparison.discharges as u64, "discharge"));
+    let charges = count(comparison.charges as u64, "charge");
+    let discharges = count(comparison.discharges as u64, "discharge");
+    let to = minute(comparison.to, zone);
     let key = "Early at both ends is low capacity; early at one and late at the other is imbalance.";
-    note(
-        out,
-        format_args!(
-            "{key} Each bar spans what {charges} and {discharges} up to {} allow.",
-            minute(comparison.to, zone)
-        ),
-    )
+    note(out, format_args!("{key} Each bar spans what {charges} and {discharges} up to {to} allow."))
 }
 
 fn table(out: &mut Formatter, pack: &PackReport) -> fmt::Result {
@@ -127,18 +129,20 @@ fn table(out: &mut Formatter, pack: &PackReport) -> fmt::Result {
         "<tr><th>Cell<th>Resistance<th>Above the others<th>Full sooner by<th>Empty sooner by<th>Holds less by<th>Lead"
     )?;
     for index in 0..pack.cell_count {
-        let resistance = pack.resistance.known().and_then(|it| *it.cells.get(index)?);
-        let compared = pack.comparison.known().and_then(|it| it.cells.get(index));
+        let resistance = pack.resistance.known().and_then(|known| *known.cells.get(index)?);
+        let compared = pack.comparison.known().and_then(|known| known.cells.get(index));
         let fields = [
-            resistance.map(|it| it.ohm.text(1e3, "mΩ")),
-            resistance.and_then(|it| Some(it.excess_percent?.text(1.0, "%"))),
-            compared.map(|it| it.full_lead_percent).and_then(Bounds::percent_text),
-            compared.map(|it| it.empty_lead_percent).and_then(Bounds::percent_text),
-            compared.map(|it| it.capacity_loss_percent).and_then(Bounds::percent_text),
+            resistance.map(|cell| cell.ohm.text(1e3, "mΩ")),
+            resistance.and_then(|cell| Some(cell.excess_percent?.text(1.0, "%"))),
+            compared.map(|cell| cell.full_lead_percent).and_then(Bounds::percent_text),
+            compared.map(|cell| cell.empty_lead_percent).and_then(Bounds::percent_text),
+            compared.map(|cell| cell.capacity_loss_percent).and_then(Bounds::percent_text),
             pack.lead_resistances_ohm.get(index).copied().flatten().map(|ohm| format!("{:.0} mΩ", ohm * 1e3)),
         ];
         write!(out, "<tr><td>{}", index + 1)?;
-        fields.iter().try_for_each(|field| write!(out, "<td>{}", field.as_deref().unwrap_or("–")))?;
+        for field in fields {
+            write!(out, "<td>{}", field.as_deref().unwrap_or("–"))?;
+        }
         writeln!(out)?;
     }
     writeln!(out, "</table></div></details>")

@@ -7,7 +7,7 @@ use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 use packwatch_model::Timestamp;
 
-use super::Text;
+use super::html::Text;
 
 pub(super) const WIDE: f64 = 1080.0;
 pub(super) const HALF: f64 = 530.0;
@@ -29,14 +29,16 @@ pub(super) struct Axis {
 impl Axis {
     /// Round numbers around the `values` that are known, at least `min_span` apart so that noise looks small.
     pub(super) fn around(values: impl IntoIterator<Item = f64>, min_span: f64) -> Option<Self> {
-        let known = values.into_iter().filter(|value| value.is_finite());
-        let (low, high) = known.map(|value| (value, value)).reduce(|all, one| (all.0.min(one.0), all.1.max(one.1)))?;
+        let known: Vec<_> = values.into_iter().filter(|value| value.is_finite()).collect();
+        let low = known.iter().copied().reduce(f64::min)?;
+        let high = known.iter().copied().reduce(f64::max)?;
         let span = (high - low).max(min_span);
         let low = (low.midpoint(high) - span / 2.0).max(if low >= 0.0 { 0.0 } else { f64::MIN });
         let magnitude = 10f64.powf((span / 5.0).log10().floor());
         let step =
             [1.0, 2.0, 5.0, 10.0].map(|factor| factor * magnitude).into_iter().find(|step| span / step <= 5.0)?;
-        let (first, last) = ((low / step + 1e-9).floor() as i64, ((low + span) / step - 1e-9).ceil() as i64);
+        let first = (low / step + 1e-9).floor() as i64;
+        let last = ((low + span) / step - 1e-9).ceil() as i64;
         let decimals = (-step.log10()).ceil().max(0.0) as usize;
         let ticks = (first..=last).map(|index| index as f64 * step).map(|at| (at, format!("{at:.decimals$}")));
         Some(Self { start: first as f64 * step, end: last as f64 * step, ticks: ticks.collect() })
@@ -53,7 +55,8 @@ impl Axis {
     pub(super) fn time(from: Timestamp, to: Timestamp, zone: &TimeZone) -> Self {
         const STEPS_S: [i64; 11] = [1, 5, 15, 60, 300, 900, 3600, 3 * 3600, 6 * 3600, 12 * 3600, DAY_S];
         const MAX_TICKS: i64 = 10;
-        let (start, end) = (seconds(from), seconds(to).max(seconds(from) + 1.0));
+        let start = seconds(from);
+        let end = seconds(to).max(start + 1.0);
         let rough_s = (end - start) as i64 / MAX_TICKS;
         let step_s = STEPS_S.into_iter().find(|step_s| *step_s > rough_s).unwrap_or((rough_s / DAY_S + 1) * DAY_S);
         let first = zone.to_datetime(from);
@@ -115,7 +118,8 @@ impl Chart {
     /// Rectangles, as ranges of x and y. Each is at least a pixel wide, so that a short gap still shows.
     pub(super) fn boxes(&mut self, class: &str, boxes: impl IntoIterator<Item = ([f64; 2], [f64; 2])>, tooltip: &str) {
         let outline = |(x, y): ([f64; 2], [f64; 2])| {
-            let ([left, right], [one, other]) = (x.map(|x| self.x_px(x)), y.map(|y| self.y_px(y)));
+            let [left, right] = x.map(|x| self.x_px(x));
+            let [one, other] = y.map(|y| self.y_px(y));
             format!("M{left:.1} {one:.1}H{:.1}V{other:.1}H{left:.1}z", right.max(left + 1.0))
         };
         let path: String = boxes.into_iter().map(outline).collect();
@@ -131,7 +135,8 @@ impl Chart {
     }
 
     pub(super) fn error_bar(&mut self, x: f64, y: [f64; 2]) {
-        let (x, [one, other]) = (self.x_px(x), y.map(|y| self.y_px(y)));
+        let x = self.x_px(x);
+        let [one, other] = y.map(|y| self.y_px(y));
         self.shapes += &format!("<path class=\"error\" d=\"M{:.1} {one:.1}h6h-3V{other:.1}h-3h6\"/>", x - 3.0);
     }
 
@@ -153,12 +158,15 @@ impl Display for Chart {
         let Self { width, height, .. } = *self;
         write!(out, "<svg viewBox=\"0 0 {width} {height}\" style=\"min-width:{:.0}px\">", width * 0.7)?;
         for (y, label) in &self.y.ticks {
-            let (y, right, x) = (self.y_px(*y), width - RIGHT, LEFT - 6.0);
+            let y = self.y_px(*y);
+            let right = width - RIGHT;
+            let x = LEFT - 6.0;
             write!(out, "<path class=\"grid\" d=\"M{LEFT} {y:.1}H{right}\"/>")?;
             write!(out, "<text class=\"y\" x=\"{x}\" y=\"{y:.1}\">{}</text>", Text(label))?;
         }
         for (x, label) in &self.x.ticks {
-            let (x, y) = (self.x_px(*x), height - BOTTOM);
+            let x = self.x_px(*x);
+            let y = height - BOTTOM;
             write!(out, "<path class=\"grid\" d=\"M{x:.1} {y}v4\"/>")?;
             // About half of a label's width keeps the last one inside.
             let x = x.min(width - 3.2 * label.chars().count() as f64);

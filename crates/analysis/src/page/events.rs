@@ -5,9 +5,9 @@ use std::fmt::{self, Formatter};
 use jiff::tz::TimeZone;
 
 use super::chart::{Axis, Chart, THIRD, seconds};
-use super::{Text, figure, note};
+use super::html::{Text, figure, note};
 use crate::PackReport;
-use crate::analysis::trips::{CellVoltage, Moment, Trip};
+use crate::analysis::trips::{CellVoltage, Trip, TripSample};
 use crate::words::{duration, minute, spoken};
 
 /// The older ones are folded away.
@@ -16,16 +16,16 @@ const OPEN_TRIPS: usize = 3;
 pub(super) fn write(out: &mut Formatter, pack: &PackReport, zone: &TimeZone) -> fmt::Result {
     let trips = &pack.trips;
     writeln!(out, "<h3>Protection trips</h3>")?;
-    match (trips.count, &trips.active) {
-        (_, None) => note(out, "This BMS does not report its protections."),
-        (0, _) => note(out, "None."),
-        (count, _) if count > trips.listed.len() as u64 => {
-            note(out, format_args!("These are the last {} of {count}. For earlier ones, use --to.", trips.listed.len()))
-        }
-        _ => Ok(()),
-    }?;
-    for (index, it) in trips.listed.iter().rev().enumerate() {
-        trip(out, it, index < OPEN_TRIPS, zone)?;
+    let listed = trips.listed.len() as u64;
+    if trips.active.is_none() {
+        note(out, "This BMS does not report its protections.")?;
+    } else if trips.count == 0 {
+        note(out, "None.")?;
+    } else if trips.count > listed {
+        note(out, format_args!("These are the last {listed} of {}. For earlier ones, use --to.", trips.count))?;
+    }
+    for (index, trip) in trips.listed.iter().rev().enumerate() {
+        write_trip(out, trip, index < OPEN_TRIPS, zone)?;
     }
 
     writeln!(out, "<h3>Changes of settings</h3>")?;
@@ -34,15 +34,18 @@ pub(super) fn write(out: &mut Formatter, pack: &PackReport, zone: &TimeZone) -> 
     }
     writeln!(out, "<div class=\"scroll\"><table><tr><th>First seen<th>Setting<th>From<th>To")?;
     for change in pack.setting_changes.iter().rev() {
-        let (setting, from, to) = (Text(&change.setting), Text(&change.from), Text(&change.to));
+        let setting = Text(&change.setting);
+        let from = Text(&change.from);
+        let to = Text(&change.to);
         writeln!(out, "<tr><td>{}<td>{setting}<td>{from}<td>{to}", minute(change.time, zone))?;
     }
     writeln!(out, "</table></div>")
 }
 
-fn trip(out: &mut Formatter, trip: &Trip, is_open: bool, zone: &TimeZone) -> fmt::Result {
+fn write_trip(out: &mut Formatter, trip: &Trip, is_open: bool, zone: &TimeZone) -> fmt::Result {
     let names = Text(trip.protections.iter().map(|name| spoken(name)).collect::<Vec<_>>().join(", "));
-    let (time, open) = (zone.to_datetime(trip.time).strftime("%Y-%m-%d %H:%M:%S"), if is_open { " open" } else { "" });
+    let time = zone.to_datetime(trip.time).strftime("%Y-%m-%d %H:%M:%S");
+    let open = if is_open { " open" } else { "" };
     let end =
         trip.released.map(|released| format!("released after {}", duration(seconds(released) - seconds(trip.time))));
     let end = end.as_deref().unwrap_or("still on at the end");
@@ -55,19 +58,19 @@ fn trip(out: &mut Formatter, trip: &Trip, is_open: bool, zone: &TimeZone) -> fmt
 
     let volts = |cell: Option<CellVoltage>| cell.map_or(f64::NAN, |cell| cell.voltage_v);
     writeln!(out, "<div class=\"thirds\">")?;
-    plot(out, trip, "Current (A)", 2.0, &[("blue", "", &|it| it.current_a)])?;
-    if trip.before.iter().any(|moment| moment.lowest_cell.is_some()) {
-        let highest: Series = ("amber", "highest", &|it| volts(it.highest_cell));
-        plot(out, trip, "Cells (V)", 0.05, &[highest, ("violet", "lowest", &|it| volts(it.lowest_cell))])
+    plot(out, trip, "Current (A)", 2.0, &[("blue", "", &|sample| sample.current_a)])?;
+    if trip.before.iter().any(|sample| sample.lowest_cell.is_some()) {
+        let highest: Series = ("amber", "highest", &|sample| volts(sample.highest_cell));
+        plot(out, trip, "Cells (V)", 0.05, &[highest, ("violet", "lowest", &|sample| volts(sample.lowest_cell))])
     } else {
-        plot(out, trip, "Voltage (V)", 0.5, &[("violet", "", &|it| it.voltage_v)])
+        plot(out, trip, "Voltage (V)", 0.5, &[("violet", "", &|sample| sample.voltage_v)])
     }?;
-    plot(out, trip, "Temperature (°C)", 4.0, &[("amber", "", &|it| it.temperature_c)])?;
+    plot(out, trip, "Temperature (°C)", 4.0, &[("amber", "", &|sample| sample.temperature_c)])?;
     writeln!(out, "</div></details>")
 }
 
 /// A class, a name for the legend, and the values.
-type Series<'a> = (&'a str, &'a str, &'a dyn Fn(&Moment) -> f64);
+type Series<'a> = (&'a str, &'a str, &'a dyn Fn(&TripSample) -> f64);
 
 fn plot(out: &mut Formatter, trip: &Trip, title: &str, min_span: f64, series: &[Series]) -> fmt::Result {
     let values = series.iter().flat_map(|(_, _, get)| trip.before.iter().map(get));
@@ -77,10 +80,16 @@ fn plot(out: &mut Formatter, trip: &Trip, title: &str, min_span: f64, series: &[
     let mut chart = Chart::new(THIRD, 100.0, x, y);
     chart.stripes("red", [[0.0; 2]], "The first reading with the protection on");
     for (class, _, get) in series {
-        let points =
-            |it: &Moment| it.follows_gap.then_some((0.0, f64::NAN)).into_iter().chain([(it.offset_s, get(it))]);
-        chart.line(class, trip.before.iter().flat_map(points));
+        let mut points = Vec::new();
+        for sample in &trip.before {
+            if sample.follows_gap {
+                points.push((0.0, f64::NAN));
+            }
+            points.push((sample.offset_s, get(sample)));
+        }
+        chart.line(class, points);
     }
-    let legend: Vec<_> = series.iter().map(|(class, name, _)| (*class, *name)).filter(|it| !it.1.is_empty()).collect();
+    let legend: Vec<_> =
+        series.iter().map(|(class, name, _)| (*class, *name)).filter(|(_, name)| !name.is_empty()).collect();
     figure(out, title, &legend, chart)
 }

@@ -7,12 +7,12 @@ use jiff::civil::Date;
 use jiff::tz::TimeZone;
 
 use super::chart::{Axis, Chart, HALF, WIDE, seconds};
-use super::figure;
+use super::html::figure;
 use crate::analysis::estimate::median;
 use crate::analysis::timeline::{Bin, Timeline};
 use crate::analysis::usage::Band;
 use crate::words::{duration, energy};
-use crate::{Capacity, PackReport};
+use crate::{Capacity, Estimate, PackReport};
 
 /// With fewer, the tile says it all.
 const MIN_PLOTTED_CAPACITIES: usize = 4;
@@ -21,8 +21,13 @@ pub(super) fn write(out: &mut Formatter, pack: &PackReport, zone: &TimeZone) -> 
     writeln!(out, "<h3>Use</h3>")?;
     let time = Axis::time(pack.from, pack.to, zone);
     let plot = |y: Axis| Chart::new(WIDE, 90.0, time.clone(), y);
-    let marks = [(pack.usage.gap_count > 0, ("gap", "no data")), (pack.trips.count > 0, ("red", "trip"))];
-    let marks: Vec<_> = marks.into_iter().filter_map(|(is_there, key)| is_there.then_some(key)).collect();
+    let mut marks = Vec::new();
+    if pack.usage.gap_count > 0 {
+        marks.push(("gap", "no data"));
+    }
+    if pack.trips.count > 0 {
+        marks.push(("red", "trip"));
+    }
 
     let extremes = series(&pack.timeline, |bin| [bin.current_min_a, bin.current_max_a], [f64::NAN; 2]);
     if let Some(mut chart) = Axis::around(extremes.iter().flat_map(|(_, y)| *y), 2.0).map(plot) {
@@ -43,7 +48,7 @@ pub(super) fn write(out: &mut Formatter, pack: &PackReport, zone: &TimeZone) -> 
     line("Temperature (°C)", "amber", 5.0, |bin| bin.temperature_c)?;
 
     daily_energy(out, pack, zone)?;
-    if let Some(capacity) = pack.capacity.known().filter(|it| it.measurements.len() >= MIN_PLOTTED_CAPACITIES) {
+    if let Some(capacity) = pack.capacity.known().filter(|known| known.measurements.len() >= MIN_PLOTTED_CAPACITIES) {
         capacities(out, capacity, pack.claimed_capacity_ah, time)?;
     }
     writeln!(out, "<div class=\"halves\">")?;
@@ -66,9 +71,12 @@ pub(super) fn bin_spans(timeline: &Timeline) -> Vec<[f64; 2]> {
 
 /// A point for each bin, and `hole` wherever one does not reach the next.
 fn series<T: Copy>(timeline: &Timeline, get: impl Fn(&Bin) -> T, hole: T) -> Vec<(f64, T)> {
-    let (mut points, mut reached_s) = (Vec::new(), f64::NAN);
+    let mut points = Vec::new();
+    let mut reached_s = f64::NAN;
     for (bin, [start_s, end_s]) in timeline.bins.iter().zip(bin_spans(timeline)) {
-        points.extend((start_s > reached_s).then_some((start_s, hole)));
+        if start_s > reached_s {
+            points.push((start_s, hole));
+        }
         points.push((start_s + timeline.bin_s / 2.0, get(bin)));
         reached_s = end_s;
     }
@@ -86,7 +94,9 @@ fn daily_energy(out: &mut Formatter, pack: &PackReport, zone: &TimeZone) -> fmt:
     const MAX_LABELS: i64 = 16;
     let days = pack.usage.days.iter().filter_map(|day| Some((day, day.totals?)));
     let most_wh = days.clone().map(|(_, totals)| totals.charged_wh.max(totals.discharged_wh)).fold(0.0, f64::max);
-    let (unit_wh, title) = if most_wh < 1000.0 { (1.0, "Energy a day (Wh)") } else { (1000.0, "Energy a day (kWh)") };
+    let is_small = most_wh < 1000.0;
+    let unit_wh = if is_small { 1.0 } else { 1000.0 };
+    let title = if is_small { "Energy a day (Wh)" } else { "Energy a day (kWh)" };
     let Some(y) = Axis::around([0.0, most_wh / unit_wh], 1.0).filter(|_| most_wh > 0.0) else { return Ok(()) };
 
     let first = zone.to_datetime(pack.from).date();
@@ -99,33 +109,37 @@ fn daily_energy(out: &mut Formatter, pack: &PackReport, zone: &TimeZone) -> fmt:
     let mut has_partial = false;
     for (day, totals) in days {
         // The day on which the clocks go forward has 23 hours.
-        let (x, faint) = (slot(day.date) as f64, if day.hours < 22.9 { " faint" } else { "" });
-        has_partial |= !faint.is_empty();
-        for (((class, way), watt_hours), left) in
-            legend.iter().zip([totals.charged_wh, totals.discharged_wh]).zip([0.14, 0.51])
-        {
+        let is_partial = day.hours < 22.9;
+        has_partial |= is_partial;
+        let faint = if is_partial { " faint" } else { "" };
+        let bars = [("green", "in", totals.charged_wh, 0.14), ("blue", "out", totals.discharged_wh, 0.51)];
+        for (class, way, watt_hours, indent) in bars {
+            let left = slot(day.date) as f64 + indent;
+            let bar = ([left, left + 0.35], [0.0, watt_hours / unit_wh]);
             let tooltip = format!("{}: {} {way}, over {}", day.date, energy(watt_hours), duration(day.hours * 3600.0));
-            chart.boxes(
-                &format!("{class}{faint}"),
-                [([x + left, x + left + 0.35], [0.0, watt_hours / unit_wh])],
-                &tooltip,
-            );
+            chart.boxes(&format!("{class}{faint}"), [bar], &tooltip);
         }
     }
-    legend.extend(has_partial.then_some(("blue faint", "only part of the day")));
+    if has_partial {
+        legend.push(("blue faint", "only part of the day"));
+    }
     figure(out, title, &legend, chart)
 }
 
 fn capacities(out: &mut Formatter, capacity: &Capacity, claimed_ah: Option<f64>, time: Axis) -> fmt::Result {
-    let all = capacity.measurements.iter().map(|it| (seconds(it.time), it.usable_ah));
-    let all = all.map(|(x, it)| (x, it.value, [it.value - it.uncertainty, it.value + it.uncertainty]));
-    let values = all.clone().flat_map(|(_, _, range)| range).chain(claimed_ah);
+    let range_ah = |ah: Estimate| [ah.value - ah.uncertainty, ah.value + ah.uncertainty];
+    let values = capacity.measurements.iter().flat_map(|way| range_ah(way.usable_ah)).chain(claimed_ah);
     let Some(y) = Axis::around(values, capacity.usable_ah.value / 10.0) else { return Ok(()) };
     let claim = claimed_ah.into_iter().flat_map(|ah| [(time.start, ah), (time.end, ah)]).collect::<Vec<_>>();
     let mut chart = Chart::new(WIDE, 90.0, time, y);
     chart.line("amber", claim);
-    all.clone().for_each(|(x, _, range)| chart.error_bar(x, range));
-    chart.line("blue dots", all.flat_map(|(x, value, _)| [(x, value), (x, f64::NAN)]));
+    let mut dots = Vec::new();
+    for way in &capacity.measurements {
+        let x = seconds(way.time);
+        chart.error_bar(x, range_ah(way.usable_ah));
+        dots.extend([(x, way.usable_ah.value), (x, f64::NAN)]);
+    }
+    chart.line("blue dots", dots);
     figure(out, "Usable capacity (Ah)", &[("blue", "each half cycle"), ("amber", "the BMS's claim")], chart)
 }
 
@@ -139,7 +153,8 @@ fn bands(out: &mut Formatter, title: &str, class: &str, bands: &[Band]) -> fmt::
     let Some(y) = Axis::around(hours, 0.01) else { return Ok(()) };
     let mut chart = Chart::new(HALF, 100.0, Axis::slots(bands.iter().map(label), bands.len()), y);
     for (index, band) in bands.iter().enumerate().filter(|(_, band)| band.hours > 0.0) {
-        let (x, tooltip) = (index as f64, format!("{}: {}", label(band), duration(band.hours * 3600.0)));
+        let x = index as f64;
+        let tooltip = format!("{}: {}", label(band), duration(band.hours * 3600.0));
         chart.boxes(class, [([x + 0.12, x + 0.88], [0.0, band.hours])], &tooltip);
     }
     figure(out, title, &[], chart)

@@ -43,10 +43,13 @@ fn a_count_that_the_bms_reset_during_a_gap_is_not_taken_for_charge() {
 
 fn trial(fault: Option<(Weakness, FindingKind)>) {
     let setting = |name, default| std::env::var(name).map_or(default, |text| text.parse().expect("a number"));
-    let (packs, first_seed): (u64, u64) = (setting("TEST_PACKS", 1), setting("TEST_FIRST_SEED", 40_000));
+    let packs: u64 = setting("TEST_PACKS", 1);
+    let first_seed: u64 = setting("TEST_FIRST_SEED", 40_000);
     let mut is_met = true;
     for chemistry in [Chemistry::Lfp, Chemistry::Nmc] {
-        let (mut right, mut resistances, mut capacities) = (0, Errors::new(0.15), Errors::new(0.03));
+        let mut right = 0;
+        let mut resistances = Errors::new(0.15);
+        let mut capacities = Errors::new(0.03);
         for seed in first_seed..first_seed + packs {
             let mut recording = recording(chemistry, seed);
             let cell = 1 + seed as usize % recording.spec.cells;
@@ -134,7 +137,8 @@ impl Errors {
 impl std::fmt::Display for Errors {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let [least, most] = [f64::min, f64::max].map(|pick| 100.0 * self.shares.iter().copied().fold(f64::NAN, pick));
-        let (count, within) = (self.shares.len(), self.within_uncertainty);
+        let count = self.shares.len();
+        let within = self.within_uncertainty;
         write!(formatter, "{count} estimates, off by {least:+.1} to {most:+.1} %; ")?;
         write!(formatter, "{} beyond the limit, {within} within their uncertainty", self.beyond_limit())
     }

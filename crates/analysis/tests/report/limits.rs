@@ -98,7 +98,8 @@ fn the_capacity_does_not_come_from_the_bms() {
         [(None, None), (Some(2.0), None), (Some(140.0), Some(FindingKind::CapacityBelowClaim))]
     {
         let (report, truth) = cycles(Chemistry::Lfp).analyse(|reading| {
-            (reading.capacity_ah, reading.soc_percent) = (claimed_ah, Some(50.0));
+            reading.capacity_ah = claimed_ah;
+            reading.soc_percent = Some(50.0);
         });
         let usable_ah = report.capacity.known().unwrap().usable_ah.value;
         assert!((usable_ah / truth.usable_capacity_ah() - 1.0).abs() < 0.03, "{claimed_ah:?}: {usable_ah}");
@@ -111,7 +112,9 @@ fn finds_both_kinds_of_weak_cell_through_other_boards() {
     type Board = (Chemistry, u64, f64, fn(&mut Reading));
     let offsets = |reading: &mut Reading| {
         let cells = reading.cells_v.iter_mut().flatten();
-        cells.zip([0.004, -0.004, 0.0].into_iter().cycle()).for_each(|(cell_v, offset_v)| *cell_v += offset_v);
+        for (cell_v, offset_v) in cells.zip([0.004, -0.004, 0.0].into_iter().cycle()) {
+            *cell_v += offset_v;
+        }
     };
     let boards: [Board; 4] = [
         (Chemistry::Lfp, 60_000, 1.0, |_| {}),
@@ -140,7 +143,8 @@ fn a_pack_that_mostly_stands_empty_keeps_its_chemistry() {
 
 #[test]
 fn a_trip_comes_with_the_two_minutes_before_it() {
-    let (start, duration) = (Duration::from_mins(30), Some(Duration::from_mins(1)));
+    let start = Duration::from_mins(30);
+    let duration = Some(Duration::from_mins(1));
     let faults = vec![TimedFault { fault: Fault::Protection(SHORT_CIRCUIT), start, duration }];
     let (report, _) =
         Recording::new(PackSpec { load: Load::Constant(-20.0), faults, ..PackSpec::default() }, 1).analyse(|_| {});

@@ -6,26 +6,27 @@
 use packwatch_model::Timestamp;
 
 use super::count::Count;
-use super::estimate::{Bounds, Estimate, median, rising};
-use super::legs::Point;
+use super::estimate::{Bounds, median, rising};
+use super::load_drop::LoadDrop;
+use super::point::Point;
 
 /// How far the channels of a board may disagree about the same voltage.
 const CHANNEL_ERROR_V: f64 = 0.005;
 
-pub(super) struct Turn {
+pub(super) struct CycleEnd {
     pub time: Timestamp,
     /// Whether a charge ended here, and not a discharge.
     pub is_top: bool,
     pub count: Count,
     /// The voltage of the cell that was furthest along, without the drop from the load.
     pub voltage_v: f64,
-    /// The charge in which that cell made its last [`Turn::KNEE_V`]. Infinite on a plateau.
+    /// The charge in which that cell made its last [`CycleEnd::KNEE_V`]. Infinite on a plateau.
     pub knee_ah: f64,
     /// How much sooner than the median cell each cell would reach the end that lies ahead.
     pub leads_ah: Vec<Bounds>,
 }
 
-impl Turn {
+impl CycleEnd {
     pub(super) const MIN_POINTS: usize = 8;
     pub(super) const KNEE_V: f64 = 0.05;
 
@@ -39,16 +40,17 @@ impl Turn {
         points.retain(|point| furthest_v(point).is_finite());
         // A float charge may follow the end, at a lower voltage.
         let peak_v = points.iter().map(furthest_v).fold(f64::NAN, f64::max);
-        points.truncate(points.iter().rposition(|point| furthest_v(point) > peak_v - Self::KNEE_V)? + 1);
+        let last_near_peak = points.iter().rposition(|point| furthest_v(point) > peak_v - Self::KNEE_V)?;
+        points.truncate(last_near_peak + 1);
         let end = points.last().filter(|_| points.len() >= Self::MIN_POINTS)?;
 
         let back_ah: Vec<_> = points.iter().map(|point| (end.count.charge_ah - point.count.charge_ah).abs()).collect();
         let medians_v: Vec<_> = points.iter().map(|point| median(drop.levelled_v(point))).collect::<Option<_>>()?;
-        let median_curves = [drop.common_ohm.low, drop.common_ohm.high].map(|ohm| {
-            rising(
-                points.iter().zip(&medians_v).map(|(point, median_v)| direction * (median_v - ohm * point.current_a)),
-            )
-        });
+        let median_curve = |ohm: f64| {
+            let unloaded_v = points.iter().zip(&medians_v).map(|(point, median_v)| median_v - ohm * point.current_a);
+            rising(unloaded_v.map(|volts| direction * volts))
+        };
+        let median_curves = [median_curve(drop.common_ohm.low), median_curve(drop.common_ohm.high)];
         let lead_ah = |cell: usize| {
             let ahead_v =
                 |(point, median_v): (&Point, &f64)| direction * (drop.levelled_cell_v(point, cell) - median_v);
@@ -90,57 +92,4 @@ fn back_for_fall(back_ah: &[f64], curve: &[f64], fall_v: f64) -> Option<f64> {
     let below = curve.iter().rposition(|volts| *volts < target_v)?;
     let share = (target_v - curve[below]) / (curve.get(below + 1)? - curve[below]);
     Some(back_ah[below] + share * (back_ah[below + 1] - back_ah[below]))
-}
-
-/// What a load that lasts for minutes adds to the voltages.
-pub(super) struct LoadDrop {
-    /// The resistance of the median cell.
-    common_ohm: Bounds,
-    /// How much more each cell has.
-    own_ohm: Vec<Option<Estimate>>,
-    /// For a cell that no step has measured.
-    unknown_ohm: f64,
-}
-
-impl LoadDrop {
-    /// The most that a current of 1 C is taken to move a cell's voltage, while nothing better is known.
-    const MAX_V_PER_C: f64 = 0.2;
-    /// Over minutes, a cell's resistance grows to at most this many times what a step shows.
-    const MAX_GROWTH: f64 = 2.0;
-
-    /// `cells_ohm` is what steps show, and `slow_ohm` what shows over minutes.
-    pub(super) fn new(cells_ohm: Vec<Option<Estimate>>, slow_ohm: Option<f64>, capacity_ah: f64) -> Self {
-        let most_ohm = Self::MAX_V_PER_C / capacity_ah;
-        let Some(step_ohm) = median(cells_ohm.iter().flatten().map(|it| it.value)) else {
-            return Self {
-                common_ohm: Bounds { low: 0.0, high: most_ohm },
-                own_ohm: Vec::new(),
-                unknown_ohm: most_ohm / 2.0,
-            };
-        };
-        let growth = match slow_ohm.map(|slow_ohm| (slow_ohm / step_ohm).max(1.0)) {
-            Some(growth) => Bounds { low: growth * 0.9, high: growth * 1.2 },
-            None => Bounds { low: 1.0, high: Self::MAX_GROWTH },
-        };
-        // A cell's excess may grow like the rest, or not at all if it is in a connection.
-        let own = |cell: Estimate| {
-            let (excess_ohm, doubt) = (cell.value - step_ohm, (growth.high - 1.0) / 2.0);
-            Estimate { value: excess_ohm * (1.0 + doubt), uncertainty: excess_ohm.abs() * doubt + cell.uncertainty }
-        };
-        let own_ohm = cells_ohm.into_iter().map(|cell| cell.map(own)).collect();
-        Self { common_ohm: growth.times(step_ohm), own_ohm, unknown_ohm: most_ohm / 2.0 }
-    }
-
-    fn own_ohm(&self, cell: usize) -> Estimate {
-        self.own_ohm.get(cell).copied().flatten().unwrap_or(Estimate { value: 0.0, uncertainty: self.unknown_ohm })
-    }
-
-    /// The voltage that a cell would have with the resistance of the median one.
-    fn levelled_cell_v(&self, point: &Point, cell: usize) -> f64 {
-        point.cells_v[cell] - self.own_ohm(cell).value * point.current_a
-    }
-
-    fn levelled_v(&self, point: &Point) -> impl Iterator<Item = f64> {
-        (0..point.cells_v.len()).map(move |cell| self.levelled_cell_v(point, cell))
-    }
 }

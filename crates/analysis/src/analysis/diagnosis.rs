@@ -3,12 +3,12 @@
 use std::cmp::Reverse;
 
 use jiff::tz::TimeZone;
-use packwatch_model::{Severity, protection};
-use serde::Serialize;
+use packwatch_model::protection;
 
-use super::PackReport;
 use super::comparison::CellComparison;
 use super::estimate::{Bounds, median, scatter};
+use super::finding::{Finding, FindingKind};
+use super::pack_report::PackReport;
 use crate::words::{count, minute, spoken};
 
 /// Cells of one batch differ by a tenth in resistance, and by 2 or 3 % in capacity.
@@ -26,76 +26,6 @@ const STEADY_DEVIATION_MV: f64 = 60.0;
 const LEAD_EXCESS_OHM: f64 = 0.1;
 /// The usual end of a battery's life.
 const WORN_SHARE: f64 = 0.8;
-
-/// Something that needs attention.
-#[derive(Clone, Debug, Serialize)]
-pub struct Finding {
-    /// What kind of thing.
-    pub kind: FindingKind,
-    /// How much it matters.
-    pub severity: Severity,
-    /// The cell that it is about, from 1.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub cell: Option<usize>,
-    /// What is wrong.
-    pub summary: String,
-    /// How that is known.
-    pub evidence: String,
-    /// What to do about it.
-    pub advice: &'static str,
-}
-
-/// The kinds of finding, the more urgent first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum FindingKind {
-    /// A cell holds less than the others.
-    LowCapacity,
-    /// A cell or its connection has more resistance than the others.
-    HighResistance,
-    /// A cell stands apart, and the data cannot tell low capacity from imbalance.
-    CellApart,
-    /// A balance lead has a high resistance.
-    PoorLead,
-    /// A protection came on.
-    ProtectionTrip,
-    /// The pack holds far less than its BMS claims.
-    CapacityBelowClaim,
-    /// A cell is fuller or emptier than the others, and holds as much.
-    OutOfBalance,
-    /// The current has the wrong sign.
-    InvertedCurrent,
-}
-
-impl Finding {
-    fn new(kind: FindingKind, summary: String, evidence: String) -> Self {
-        use FindingKind::*;
-        let advice = match kind {
-            LowCapacity => "It limits the whole pack, and balancing cannot mend that. Plan to replace it.",
-            HighResistance => {
-                "Check its terminals and busbar first, as a loose one gets hot. Otherwise the cell is ageing."
-            }
-            CellApart => "It is weak or out of balance. A full charge and a deep discharge would tell which.",
-            PoorLead => {
-                "Check the lead's plug and crimps. Until then the cell is balanced poorly, and may read wrongly."
-            }
-            ProtectionTrip => "",
-            CapacityBelowClaim => {
-                "Unless a cell is named here, the pack is worn or the BMS is set to the wrong capacity."
-            }
-            OutOfBalance => {
-                "Give the balancer more time at the top of the charge. If it comes back, the cell is leaking."
-            }
-            InvertedCurrent => "Set invert_current for this source. Until then, charge and discharge are swapped here.",
-        };
-        let severity = if kind >= OutOfBalance { Severity::Info } else { Severity::Warning };
-        Self { kind, severity, cell: None, summary, evidence, advice }
-    }
-
-    fn critical_if(self, is_critical: bool) -> Self {
-        Self { severity: if is_critical { Severity::Critical } else { self.severity }, ..self }
-    }
-}
 
 pub(super) fn find(report: &PackReport, is_inverted: bool, zone: &TimeZone) -> Vec<Finding> {
     let mut findings = Vec::new();
@@ -129,11 +59,13 @@ fn high_resistance(report: &PackReport, index: usize) -> Option<Finding> {
     {
         return None;
     }
-    let (own, more, steps) = (cell.ohm.text(1e3, "mΩ"), excess.text(1.0, "%"), resistance.steps);
+    let own = cell.ohm.text(1e3, "mΩ");
+    let more = excess.text(1.0, "%");
+    let steps = resistance.steps;
     let evidence =
         format!("It has {own}, which is {more} more than the median of the others, over {steps} load steps.");
-    let finding =
-        Finding::new(FindingKind::HighResistance, format!("Cell {} has high resistance.", index + 1), evidence);
+    let summary = format!("Cell {} has high resistance.", index + 1);
+    let finding = Finding::new(FindingKind::HighResistance, summary, evidence);
     Some(finding.critical_if(excess.value - excess.uncertainty >= 100.0))
 }
 
@@ -162,23 +94,28 @@ fn charge(report: &PackReport, index: usize) -> Option<Finding> {
         return None;
     };
 
-    let at_end = |lead: Bounds, end: &str, seen: String| {
-        let (lead, side) = if lead.high < 0.0 { (lead.times(-1.0), "later") } else { (lead, "sooner") };
-        Some(match lead.percent_text()? {
-            _ if lead.low <= 0.0 => format!("is not clearly apart when {end} ({seen})"),
-            percent => format!("is {end} {side} by {percent} of the capacity ({seen})"),
-        })
-    };
     let ends = [
-        at_end(full, "full", count(comparison.charges as u64, "charge")),
-        at_end(empty, "empty", count(comparison.discharges as u64, "discharge")),
+        lead_text(full, "full", count(comparison.charges as u64, "charge")),
+        lead_text(empty, "empty", count(comparison.discharges as u64, "discharge")),
     ];
     let evidence = format!("It {}.", ends.into_iter().flatten().collect::<Vec<_>>().join(", and "));
     Some(Finding::new(kind, format!("Cell {} {what}.", index + 1), evidence).critical_if(loss.low >= 20.0))
 }
 
+/// Such as `is full sooner by 8 to 12 % of the capacity (3 charges)`.
+fn lead_text(lead: Bounds, end: &str, seen: String) -> Option<String> {
+    let is_late = lead.high < 0.0;
+    let distance = if is_late { lead.times(-1.0) } else { lead };
+    let percent = distance.percent_text()?;
+    if distance.low <= 0.0 {
+        return Some(format!("is not clearly apart when {end} ({seen})"));
+    }
+    let side = if is_late { "later" } else { "sooner" };
+    Some(format!("is {end} {side} by {percent} of the capacity ({seen})"))
+}
+
 fn steady_deviation(report: &PackReport, index: usize) -> Option<Finding> {
-    let deviation_mv = report.timeline.typical_deviation_mv(index).filter(|it| it.abs() >= STEADY_DEVIATION_MV)?;
+    let deviation_mv = report.timeline.typical_deviation_mv(index).filter(|mv| mv.abs() >= STEADY_DEVIATION_MV)?;
     let side = if deviation_mv > 0.0 { "above" } else { "below" };
     let evidence = format!("For half of the time it is {:.0} mV or more {side} the median.", deviation_mv.abs());
     Some(Finding::new(FindingKind::CellApart, format!("Cell {} stays {side} the others.", index + 1), evidence))
@@ -200,11 +137,12 @@ fn trips(report: &PackReport, zone: &TimeZone) -> impl Iterator<Item = Finding> 
     let routine = [protection::LOW_SOC, protection::SOFTWARE_LOCK];
     trips.tallies.iter().filter(move |(name, _)| !routine.contains(&name.as_str())).map(|(name, tally)| {
         let is_active = trips.active.as_ref().is_some_and(|active| active.contains(name));
-        let (spoken, still) = (spoken(name), if is_active { ", and was still on at the end" } else { "" });
-        let (summary, which) = match tally.count {
-            1 => (format!("The {spoken} protection tripped once{still}."), "That"),
-            times => (format!("The {spoken} protection tripped {times} times{still}."), "The last time"),
-        };
+        let spoken = spoken(name);
+        let still = if is_active { ", and was still on at the end" } else { "" };
+        let how_often = if tally.count == 1 { "once".into() } else { format!("{} times", tally.count) };
+        let summary = format!("The {spoken} protection tripped {how_often}{still}.");
+
+        let which = if tally.count == 1 { "That" } else { "The last time" };
         let last = trips.listed.iter().rfind(|trip| trip.protections.contains(name));
         let when = if last.is_some_and(|trip| trip.began_unseen) { "at or before" } else { "at" };
         let before = last.and_then(|trip| trip.circumstances()).map(|state| format!(" Just before, {state}."));
@@ -214,7 +152,8 @@ fn trips(report: &PackReport, zone: &TimeZone) -> impl Iterator<Item = Finding> 
 }
 
 fn below_claim(report: &PackReport) -> Option<Finding> {
-    let (usable, claimed_ah) = (report.capacity.known()?.usable_ah, report.claimed_capacity_ah?);
+    let usable = report.capacity.known()?.usable_ah;
+    let claimed_ah = report.claimed_capacity_ah?;
     (usable.value + usable.uncertainty < WORN_SHARE * claimed_ah).then(|| {
         let summary = format!("The pack holds {:.0} % of what its BMS claims.", 100.0 * usable.value / claimed_ah);
         let evidence = format!("From full to empty it has {}, against {claimed_ah} Ah.", usable.text(1.0, "Ah"));
