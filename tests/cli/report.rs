@@ -77,9 +77,15 @@ fn a_wrong_call_says_what_would_work_and_spoils_no_file() {
 #[test]
 fn reports_on_a_simulated_history() {
     let folder = tempdir().unwrap();
-    let (history, page) = (folder.path().join("history"), folder.path().join("report.html"));
-    let faults = ["2/resistance:7=1.6", "2/short_circuit@2h+1m", "2/silence@3h+20m", "1/lead:3"];
-    let faults = [&faults[..], &["2/setting:discharge_overcurrent_trip_a=250@4h"]].concat();
+    let history = folder.path().join("history");
+    let page = folder.path().join("report.html");
+    let faults = [
+        "2/resistance:7=1.6",
+        "2/short_circuit@2h+1m",
+        "2/silence@3h+20m",
+        "1/lead:3",
+        "2/setting:discharge_overcurrent_trip_a=250@4h",
+    ];
     let mut simulate =
         packwatch(["simulate", "--history", "6h", "--packs", "3", "--start", "2026-03-01T00:00:00Z", "--out"]);
     run(simulate.arg(&history).args(faults.iter().flat_map(|fault| ["--fault", fault])), "").expect_status(0);
@@ -93,8 +99,9 @@ fn reports_on_a_simulated_history() {
     assert!(["<script", "src=", "url(", "://", "NaN"].iter().all(|text| !page.contains(text)));
 
     let packs = &call("report", &history, &["--json"]).expect_status(0).json_lines()[0]["packs"];
-    let kinds =
-        |pack: &Value| pack["findings"].as_array().unwrap().iter().map(|it| it["kind"].clone()).collect::<Value>();
+    let kinds = |pack: &Value| {
+        pack["findings"].as_array().unwrap().iter().map(|finding| finding["kind"].clone()).collect::<Value>()
+    };
     let ranked: Value = packs.as_array().unwrap().iter().map(|pack| json!([pack["pack"], kinds(pack)])).collect();
     assert_eq!(
         ranked,

@@ -32,7 +32,8 @@ fn the_api_gives_what_the_battery_said_and_none_of_its_passwords() {
 
 #[test]
 fn hostile_names_stay_text() {
-    let (name, device_name) = ("../<b>\"é\\ 电池+#&=", "<i>\"a\\,=");
+    let name = "../<b>\"é\\ 电池+#&=";
+    let device_name = "<i>\"a\\,=";
     let identity = Identity { device_name: device_name.into(), ..Identity::default() };
     let simulator = Simulator::tcp(Device::new(Model::Jk32s, PackSpec { identity, ..PackSpec::frozen() })).unwrap();
     let collector = Collector::start(&(simulator.source_table(name) + r#"labels = { room = "a\nb\"} 1" }"#));
@@ -52,7 +53,8 @@ fn hostile_names_stay_text() {
 #[test]
 fn a_token_from_a_file_guards_the_data_and_is_never_shown() {
     const TOKEN: &str = "0012345678901";
-    let (simulator, folder) = (Simulator::tcp(Device::frozen(Model::Nw)).unwrap(), TempDir::new().unwrap());
+    let simulator = Simulator::tcp(Device::frozen(Model::Nw)).unwrap();
+    let folder = TempDir::new().unwrap();
     std::fs::write(folder.path().join("http.token"), format!("{TOKEN}\r\n")).unwrap();
     let configuration = format!("[http]\ntoken_file = \"http.token\"\n{}", simulator.source_table("garage"));
     let collector = Collector::start_in(folder, &configuration);
@@ -70,7 +72,8 @@ fn a_token_from_a_file_guards_the_data_and_is_never_shown() {
 
 #[test]
 fn an_address_that_cannot_be_used_gives_the_cause_and_the_remedy() {
-    let (simulator, folder) = (Simulator::tcp(Device::frozen(Model::Nw)).unwrap(), TempDir::new().unwrap());
+    let simulator = Simulator::tcp(Device::frozen(Model::Nw)).unwrap();
+    let folder = TempDir::new().unwrap();
     std::fs::write(folder.path().join("packwatch.toml"), simulator.source_table("garage")).unwrap();
     let other_program = TcpListener::bind("127.0.0.1:0").unwrap();
     let busy = other_program.local_addr().unwrap().to_string();

@@ -31,7 +31,8 @@ fn the_recipes_in_the_manual_agree_with_the_report() {
 
 #[test]
 fn a_folder_that_duckdb_rewrote_gives_the_same_export() {
-    let (folder, fixture) = (tempdir().unwrap(), repository().join("tests/fixtures/v1/parquet"));
+    let folder = tempdir().unwrap();
+    let fixture = repository().join("tests/fixtures/v1/parquet");
     let merged = folder.path().join("merged.parquet");
     let script = "import duckdb, sys\n\
         duckdb.read_parquet(sys.argv[1] + '/readings/*/*.parquet').write_parquet(sys.argv[2], compression='zstd')";

@@ -98,7 +98,8 @@ fn hostile_names_stay_text_and_fit_a_phone_in_both_themes_behind_a_password() {
     browser.wait_for_text("#details", "Device name <img src=x>");
     expect_plain_and_narrow();
 
-    let (light, dark) = ("rgb(243, 245, 247)", "rgb(14, 18, 23)");
+    let light = "rgb(243, 245, 247)";
+    let dark = "rgb(14, 18, 23)";
     for (scheme, background) in [("light", light), ("dark", dark)] {
         let features = json!({ "features": [{ "name": "prefers-color-scheme", "value": scheme }] });
         browser.devtools("Emulation.setEmulatedMedia", features);

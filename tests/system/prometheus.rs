@@ -112,7 +112,8 @@ fn the_alert_rules_pass_their_tests() {
 
 #[test]
 fn every_query_of_the_dashboards_has_an_answer_from_the_demo() {
-    let (folder, address) = (TempDir::new().unwrap(), format!("127.0.0.1:{}", free_port()));
+    let folder = TempDir::new().unwrap();
+    let address = format!("127.0.0.1:{}", free_port());
     let _demo = Process::start(packwatch(["demo"]).current_dir(&folder).env("PACKWATCH_HTTP__LISTEN", &address));
     let prometheus = Prometheus::scrape(&address, json!({}));
     let tripped = prometheus.wait_for("bms_protection_active == 1 and on (pack) bms_setting_volts");
@@ -163,7 +164,8 @@ struct Prometheus {
 
 impl Prometheus {
     fn scrape(target: &str, authorization: Value) -> Self {
-        let (folder, address) = (TempDir::new().unwrap(), format!("127.0.0.1:{}", free_port()));
+        let folder = TempDir::new().unwrap();
+        let address = format!("127.0.0.1:{}", free_port());
         let configuration = json!({
             "global": { "scrape_interval": "1s", "evaluation_interval": "1s" },
             "rule_files": [repository().join("deploy/prometheus/rules.yml")],

@@ -15,7 +15,8 @@ export function cellPanel(reading) {
   const known = cells.filter((volts) => volts !== null);
   if (known.length === 0) return undefined;
 
-  const [lowest, highest] = [Math.min(...known), Math.max(...known)];
+  const lowest = Math.min(...known);
+  const highest = Math.max(...known);
   const span = Math.max(MIN_SPAN_V, (highest - lowest) * 1.4);
   const balancing = reading.extra?.balancing_cells;
   const bars = cells.map((volts, index) => {

@@ -48,7 +48,7 @@ export function drawCharts(history, range) {
 
 /** A canvas does not follow the theme by itself. */
 export function redrawCharts() {
-  charts.forEach((chart) => chart.redraw());
+  for (const chart of charts.values()) chart.redraw();
 }
 
 /** @param {Subject} subject */

@@ -1,7 +1,7 @@
 // The lists under the charts: the rest of the reading, the link, the device and its settings.
 
 import { element } from "./dom.js";
-import { duration, field, moment, quantity, words } from "./format.js";
+import { duration, field, localTime, quantity, words } from "./format.js";
 import { facts } from "./widgets.js";
 
 /** @import { Fields, PackDetail, Reading, Value } from "./types.js" */
@@ -83,7 +83,7 @@ function linkRows({ source, link, age_s, last_error, source_metrics }) {
     ["Source", source],
     ["State", link && words(link.state)],
     ["Last reading", age_s === undefined ? "Never" : `${duration(age_s)} ago`],
-    ["Last error", last_error && `${moment(last_error.time)}: ${last_error.message}`],
+    ["Last error", last_error && `${localTime(last_error.time)}: ${last_error.message}`],
   ];
   for (const { name, label, value } of source_metrics) {
     const caption = words(name.replace(/^packwatch_(source_)?|_total$/g, ""));

@@ -56,15 +56,16 @@ function present(children) {
  * @param {Element} wanted
  */
 function patchChildren(shown, wanted) {
-  const [olds, news] = [[...shown.childNodes], [...wanted.childNodes]];
-  olds.slice(news.length).forEach((old) => old.remove());
-  news.forEach((node, index) => {
+  const olds = [...shown.childNodes];
+  const news = [...wanted.childNodes];
+  for (const old of olds.slice(news.length)) old.remove();
+  for (const [index, node] of news.entries()) {
     const old = olds[index];
     if (!old) shown.append(node);
     else if (old instanceof HTMLElement && node instanceof HTMLElement && old.tagName === node.tagName)
       patch(old, node);
     else if (!old.isEqualNode(node)) old.replaceWith(node);
-  });
+  }
 }
 
 /**

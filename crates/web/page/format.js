@@ -48,17 +48,19 @@ export function flow(amperes) {
 
 /** @param {number} seconds */
 export function duration(seconds) {
-  const [minutes, hours, days] = [Math.floor(seconds / 60), Math.floor(seconds / 3600), Math.floor(seconds / 86400)];
+  const minutes = Math.floor(seconds / 60);
+  const hours = Math.floor(seconds / 3600);
+  const days = Math.floor(seconds / 86400);
   if (days > 0) return `${days} d ${hours % 24} h`;
   if (hours > 0) return `${hours} h ${minutes % 60} min`;
   return minutes > 0 ? `${minutes} min` : `${Math.floor(seconds)} s`;
 }
 
 /**
- * A moment in local time, with its date unless that is today.
+ * A local time, with its date unless that is today.
  * @param {string} time
  */
-export function moment(time) {
+export function localTime(time) {
   const date = new Date(time);
   return date.toDateString() === new Date().toDateString() ? date.toLocaleTimeString() : date.toLocaleString();
 }

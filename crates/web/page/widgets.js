@@ -1,7 +1,7 @@
 // The pieces that the fleet view and the pack view share.
 
 import { element, filled } from "./dom.js";
-import { duration, moment, words } from "./format.js";
+import { duration, localTime, words } from "./format.js";
 
 /** @import { Alarm, PackSummary, Status } from "./types.js" */
 
@@ -57,7 +57,7 @@ export function alarmList(alarms) {
     element(`li.callout.${alarm.severity}`, [
       element("strong", [alarm.site && `${alarm.site}: `, words(alarm.rule)]),
       element("span", alarm.message),
-      element("small", `${alarm.severity} since ${moment(alarm.since)}`),
+      element("small", `${alarm.severity} since ${localTime(alarm.since)}`),
     ]),
   );
   return items.length > 0 && element("ul.alarms", items);

@@ -26,18 +26,20 @@ pub(crate) struct FleetQuery {
 }
 
 pub(crate) fn fleet(live: &Live, query: &FleetQuery) -> Fleet {
-    let (packs, components, now) = (live.packs(), live.components(), Instant::now());
+    let packs = live.packs();
+    let components = live.components();
+    let now = Instant::now();
     let search = query.search.to_lowercase();
     let mut counts = Counts::default();
     let mut matching = Vec::new();
     for state in packs.iter().filter(|state| !state.pack.is_collector()) {
         let status = status(state, now);
-        *match status {
-            Status::Critical => &mut counts.critical,
-            Status::Silent => &mut counts.silent,
-            Status::Warning => &mut counts.warning,
-            Status::Ok => &mut counts.ok,
-        } += 1;
+        match status {
+            Status::Critical => counts.critical += 1,
+            Status::Silent => counts.silent += 1,
+            Status::Warning => counts.warning += 1,
+            Status::Ok => counts.ok += 1,
+        }
         if query.status.is_none_or(|wanted| wanted == status) && mentions(state, &search) {
             matching.push((status, state));
         }
@@ -49,7 +51,8 @@ pub(crate) fn fleet(live: &Live, query: &FleetQuery) -> Fleet {
 }
 
 pub(crate) fn pack(live: &Live, id: &PackId) -> Option<PackDetail> {
-    let (state, components) = (live.pack(id).filter(|state| !state.pack.is_collector())?, live.components());
+    let state = live.pack(id).filter(|state| !state.pack.is_collector())?;
+    let components = live.components();
     let source = source_of(&state, &components);
     let source_metrics = source.into_iter().flat_map(Component::samples).map(|sample| SourceMetric {
         name: sample.metric.name.into(),
@@ -70,8 +73,9 @@ pub(crate) fn collector(live: &Live) -> Collector {
     let (collectors, packs): (Vec<_>, Vec<_>) = live.packs().into_iter().partition(|state| state.pack.is_collector());
     let mut alarms = Vec::new();
     for state in collectors {
-        alarms
-            .extend(firing(&state).into_iter().map(|alarm| CollectorAlarm { site: state.pack.id.site.clone(), alarm }));
+        for alarm in firing(&state) {
+            alarms.push(CollectorAlarm { site: state.pack.id.site.clone(), alarm });
+        }
     }
     alarms.sort_by_key(|entry| Reverse(entry.alarm.severity));
     let shown_by_packs: HashSet<&Name> = packs.iter().map(|state| &state.source).collect();

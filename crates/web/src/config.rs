@@ -41,15 +41,11 @@ impl Default for ListenAddress {
 }
 
 impl FromStr for ListenAddress {
-    type Err = String;
+    type Err = ListenAddressError;
 
-    fn from_str(text: &str) -> Result<Self, String> {
-        text.trim().replacen("localhost:", "127.0.0.1:", 1).parse().map(Self).map_err(|_| {
-            format!(
-                "`{text}` is not an IP address with a port; write \"127.0.0.1:9756\" for this machine alone, or \
-                 \"0.0.0.0:9756\" for the whole network"
-            )
-        })
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let numeric = text.trim().replacen("localhost:", "127.0.0.1:", 1);
+        numeric.parse().map(Self).map_err(|_| ListenAddressError(text.into()))
     }
 }
 
@@ -60,3 +56,11 @@ impl fmt::Display for ListenAddress {
 }
 
 serde_as_text!(ListenAddress);
+
+/// A text that is no [`ListenAddress`].
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "`{0}` is not an IP address with a port; write \"127.0.0.1:9756\" for this machine alone, or \"0.0.0.0:9756\" for \
+     the whole network"
+)]
+pub struct ListenAddressError(String);

@@ -16,8 +16,8 @@ use crate::api::History;
 
 /// 32 MB, which is reached at about 360 packs.
 const MAX_SAMPLES: usize = 1_000_000;
-/// How many packs are sampled before other tasks get a turn.
-const PACKS_PER_TURN: usize = 250;
+/// How many packs are sampled before other tasks may run.
+const PACKS_PER_YIELD: usize = 250;
 
 /// How far back a chart looks.
 #[derive(Clone, Copy, Default, Deserialize)]
@@ -63,7 +63,8 @@ impl Recorder {
     }
 
     pub(crate) fn history(&self, id: &PackId, range: Range, now: Instant, wall_time: Timestamp) -> History {
-        let ((step, count), end_ms) = (range.grid(), wall_time.as_millisecond());
+        let (step, count) = range.grid();
+        let end_ms = wall_time.as_millisecond();
         let mut history = History { end_s: end_ms as f64 / 1e3, ..History::default() };
         let tracks = self.tracks.lock();
         for sample in tracks.get(id).into_iter().flat_map(|tracks| &tracks[range as usize].0) {
@@ -89,8 +90,10 @@ impl Recorder {
         if self.tracks.lock().len() > packs.len() {
             self.tracks.lock().retain(|id, _| packs.binary_search_by(|state| state.pack.id.cmp(id)).is_ok());
         }
-        for turn in packs.chunks(PACKS_PER_TURN) {
-            turn.iter().for_each(|state| self.sample_pack(state, now, stretch));
+        for some_packs in packs.chunks(PACKS_PER_YIELD) {
+            for state in some_packs {
+                self.sample_pack(state, now, stretch);
+            }
             tokio::task::yield_now().await;
         }
         stretch
@@ -122,7 +125,8 @@ impl Track {
     /// Keeps the first sample of each step, and one for each gap.
     fn add(&mut self, sample: Sample, step: Duration, capacity: usize) {
         let slot = |sample: &Sample| sample.at.as_millis() / step.as_millis();
-        if self.0.back().is_none_or(|last| slot(last) < slot(&sample) && !(last.is_gap() && sample.is_gap())) {
+        let is_news = |last: &Sample| slot(last) < slot(&sample) && !(last.is_gap() && sample.is_gap());
+        if self.0.back().is_none_or(is_news) {
             self.0.drain(..(self.0.len() + 1).saturating_sub(capacity));
             self.0.reserve_exact(capacity - self.0.len());
             self.0.shrink_to(capacity);
@@ -162,7 +166,9 @@ mod tests {
         fn new(count: usize) -> Self {
             let packs: Vec<_> = (0..count).map(|number| Arc::new(Pack::new(format!("pack{number}"), "nw"))).collect();
             let live = Live::default();
-            packs.iter().for_each(|pack| live.add_pack(pack.clone(), "bus".into(), Duration::from_secs(3)));
+            for pack in &packs {
+                live.add_pack(pack.clone(), "bus".into(), Duration::from_secs(3));
+            }
             Self { live, recorder: Recorder::new(), packs }
         }
 
@@ -208,7 +214,10 @@ mod tests {
         for second in 0..7200 {
             rig.tick(second, Some(53.0)).await;
         }
-        let span = |range| Some(rig.history(range, 7200).time_s).map(|times| (times[0], times.len())).unwrap();
+        let span = |range| {
+            let times = rig.history(range, 7200).time_s;
+            (times[0], times.len())
+        };
         assert_eq!(Range::ALL.map(span), [(6600.0, 600), (3600.0, 720), (0.0, 120)]);
         assert_eq!(rig.capacity(), 2760);
         assert_eq!(rig.history(Range::TenMinutes, 9000).time_s, [0.0; 0]);

@@ -12,6 +12,6 @@ mod routes;
 mod scrape;
 mod server;
 
-pub use config::{HttpConfig, ListenAddress};
+pub use config::{HttpConfig, ListenAddress, ListenAddressError};
 pub use scrape::RenderMetrics;
 pub use server::{Server, ServerError};

@@ -34,7 +34,9 @@ const FILES: &[(&str, &str, &str)] = &[
 ];
 
 pub(crate) fn router() -> Router {
-    FILES.iter().fold(Router::new(), |router, &(route, media_type, content)| {
-        router.route(route, get(async move || ([(CONTENT_TYPE, media_type)], content)))
-    })
+    let mut router = Router::new();
+    for &(route, media_type, content) in FILES {
+        router = router.route(route, get(async move || ([(CONTENT_TYPE, media_type)], content)));
+    }
+    router
 }

@@ -10,20 +10,20 @@ const MAX_UNSENT_BYTES: usize = 64 << 20;
 /// Makes the API's documents that grow with the fleet: one at a time, off the runtime's workers, and in bounded memory
 /// however many clients ask and however slowly they read.
 pub(crate) struct Renderer {
-    turn: Arc<Mutex<()>>,
+    one_at_a_time: Arc<Mutex<()>>,
     room: Arc<Semaphore>,
 }
 
 impl Renderer {
     pub(crate) fn new() -> Self {
-        Self { turn: Arc::default(), room: Arc::new(Semaphore::new(MAX_UNSENT_BYTES)) }
+        Self { one_at_a_time: Arc::default(), room: Arc::new(Semaphore::new(MAX_UNSENT_BYTES)) }
     }
 
     pub(crate) async fn render(&self, make: impl FnOnce() -> Vec<u8> + Send + 'static) -> Result<Bytes, StatusCode> {
-        let turn = self.turn.clone().lock_owned().await;
-        // The turn goes with the work, which carries on if the client hangs up.
-        let work = tokio::task::spawn_blocking(move || (make(), turn));
-        let (bytes, _turn) = work.await.map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)?;
+        let guard = self.one_at_a_time.clone().lock_owned().await;
+        // The guard goes with the work, which carries on if the client hangs up.
+        let work = tokio::task::spawn_blocking(move || (make(), guard));
+        let (bytes, _guard) = work.await.map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)?;
         let wanted_bytes = bytes.len().min(MAX_UNSENT_BYTES) as u32;
         let room = self.room.clone().acquire_many_owned(wanted_bytes).await;
         let room = room.map_err(|_| StatusCode::SERVICE_UNAVAILABLE)?;

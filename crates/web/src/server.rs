@@ -15,8 +15,8 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::HttpConfig;
 use crate::access::Access;
+use crate::config::HttpConfig;
 use crate::history::Recorder;
 use crate::renderer::Renderer;
 use crate::routes::{self, Sources};

@@ -14,7 +14,8 @@ pub(super) struct Chromium {
 
 impl Chromium {
     pub(super) fn start() -> Self {
-        let (port, folder) = (free_port(), TempDir::new().unwrap());
+        let port = free_port();
+        let folder = TempDir::new().unwrap();
         let mut command = Command::new("chromedriver");
         let driver = Process::start(command.arg(format!("--port={port}")).env("TMPDIR", folder.path()));
         let base = format!("http://127.0.0.1:{port}");
@@ -110,7 +111,8 @@ impl Drop for Chromium {
 
 fn post(url: &str, body: Value) -> Value {
     let response = http().post(url).json(&body).send().unwrap();
-    let (status, mut answer) = (response.status(), response.json::<Value>().unwrap());
+    let status = response.status();
+    let mut answer: Value = response.json().unwrap();
     assert!(status.is_success(), "{url} with {body}: {}", answer["value"]["message"]);
     answer["value"].take()
 }

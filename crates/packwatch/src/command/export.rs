@@ -40,12 +40,11 @@ pub(crate) fn run(args: Args) -> Result<(), Failure> {
         Some(FormatName::Jsonl) => Format::JsonLines,
         Some(FormatName::Csv) | None => Format::Csv,
     };
-    match &args.out {
-        None => drop(args.selection.read(|archive| export(archive, format, every, io::stdout().lock()))?),
-        Some(path) => {
-            let count = args.selection.read(|archive| export(archive, format, every, LateFile { path, file: None }))?;
-            eprintln!("Wrote {count} readings to {}", path.display());
-        }
+    if let Some(path) = &args.out {
+        let count = args.selection.read(|archive| export(archive, format, every, LateFile { path, file: None }))?;
+        eprintln!("Wrote {count} readings to {}", path.display());
+    } else {
+        args.selection.read(|archive| export(archive, format, every, io::stdout().lock()))?;
     }
     Ok(())
 }

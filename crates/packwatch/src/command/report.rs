@@ -24,20 +24,12 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> Result<(), Failure> {
     let report = args.selection.read(Report::new)?;
-    let write_json = |out: &mut dyn Write| {
-        serde_json::to_writer(&mut *out, &report)?;
-        writeln!(out).and_then(|()| out.flush())
-    };
     if let Some(path) = &args.out {
-        let is_json = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
-        let written = File::create(path).map(BufWriter::new).and_then(|mut file| match is_json {
-            true => write_json(&mut file),
-            false => write!(file, "{}", report.page()).and_then(|()| file.flush()),
-        });
-        written.with_context(|| cannot_write(path))?;
+        write_file(&report, path).with_context(|| cannot_write(path))?;
     }
     if args.json {
-        return Ok(write_json(&mut BufWriter::new(io::stdout()))?);
+        write_json(&report, BufWriter::new(io::stdout()))?;
+        return Ok(());
     }
     report.write_summary(io::stdout())?;
     match args.out {
@@ -46,6 +38,22 @@ pub(crate) fn run(args: Args) -> Result<(), Failure> {
         None => {}
     }
     Ok(())
+}
+
+fn write_file(report: &Report, path: &Path) -> io::Result<()> {
+    let mut file = BufWriter::new(File::create(path)?);
+    if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json")) {
+        write_json(report, file)
+    } else {
+        write!(file, "{}", report.page())?;
+        file.flush()
+    }
+}
+
+fn write_json(report: &Report, mut out: impl Write) -> io::Result<()> {
+    serde_json::to_writer(&mut out, report)?;
+    writeln!(out)?;
+    out.flush()
 }
 
 pub(super) fn cannot_write(path: &Path) -> String {
@@ -74,19 +82,25 @@ pub(super) struct Selection {
 impl Selection {
     /// Runs `work` on the archive, and warns of whatever was left out.
     pub(super) fn read<T>(&self, work: impl FnOnce(&mut Archive) -> Result<T, Error>) -> Result<T, Failure> {
-        let (from, to, zone) = (self.from.as_deref(), self.to.as_deref(), self.timezone.as_deref());
-        let filter = Filter::new(self.pack.clone(), from, to, zone, Timestamp::now());
-        let outcome = filter.and_then(|filter| Archive::open(&self.dir, filter)).and_then(|mut archive| {
-            let outcome = work(&mut archive);
-            for sentence in archive.omissions().sentences() {
-                eprintln!("warning: {}", printable(&sentence));
-            }
-            outcome
-        });
-        outcome.map_err(|error| match error {
-            Error::Output(error) => error.into(),
-            Error::NoReadings { .. } => error.into(),
-            Error::Argument { .. } | Error::Folder { .. } | Error::UnknownPack { .. } => Failure::usage(error),
-        })
+        let mut archive = self.open().map_err(failure)?;
+        let outcome = work(&mut archive);
+        for sentence in archive.omissions().sentences() {
+            eprintln!("warning: {}", printable(&sentence));
+        }
+        outcome.map_err(failure)
+    }
+
+    fn open(&self) -> Result<Archive, Error> {
+        let zone = self.timezone.as_deref();
+        let filter = Filter::new(self.pack.clone(), self.from.as_deref(), self.to.as_deref(), zone, Timestamp::now())?;
+        Archive::open(&self.dir, filter)
+    }
+}
+
+fn failure(error: Error) -> Failure {
+    match error {
+        Error::Output(error) => error.into(),
+        Error::NoReadings { .. } => error.into(),
+        Error::Argument { .. } | Error::Folder { .. } | Error::UnknownPack { .. } => Failure::usage(error),
     }
 }

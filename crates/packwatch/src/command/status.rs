@@ -6,8 +6,8 @@ use anyhow::anyhow;
 use packwatch_config::{ConfigError, Endpoint, Secret};
 use packwatch_sinks::tls::{TlsConfig, describe_request_error};
 use packwatch_web::HttpConfig;
-use packwatch_web::api::{Collector, FiringAlarm, Fleet, PackSummary, PartHealth, Status};
-use reqwest::{StatusCode, Url};
+use packwatch_web::api::{Collector, FiringAlarm, Fleet, LastError, PackSummary, PartHealth, Status};
+use reqwest::StatusCode;
 use serde::de::DeserializeOwned;
 
 use crate::configuration::{ConfigArgs, EffectiveValues, SourceArgs, Tables};
@@ -42,9 +42,11 @@ pub(crate) fn run(args: Args) -> Result<(), Failure> {
     let report = block_on(api.report())?;
     let mut output = std::io::stdout();
     if args.json {
-        return Ok(writeln!(output, "{}", serde_json::to_string_pretty(&report)?)?);
+        writeln!(output, "{}", serde_json::to_string_pretty(&report)?)?;
+    } else {
+        print(&mut output, &report)?;
     }
-    Ok(print(&mut output, &report)?)
+    Ok(())
 }
 
 struct Api {
@@ -85,11 +87,14 @@ impl Api {
     }
 
     async fn get<T: DeserializeOwned>(&self, route: &str, offset: usize) -> anyhow::Result<T> {
-        let (endpoint, mut url): (_, Url) = (&self.endpoint, self.endpoint.expose().clone());
+        let endpoint = &self.endpoint;
+        let mut url = endpoint.expose().clone();
         url.set_path(&format!("{}/api/{route}", url.path().trim_end_matches('/')));
         url.set_query((offset > 0).then(|| format!("offset={offset}")).as_deref());
-        let request =
-            self.token.iter().fold(self.client.get(url), |request, token| request.bearer_auth(token.expose()));
+        let mut request = self.client.get(url);
+        if let Some(token) = &self.token {
+            request = request.bearer_auth(token.expose());
+        }
         let response = request.send().await.map_err(|error| {
             let cause = describe_request_error(error);
             anyhow!(
@@ -113,12 +118,17 @@ fn print(output: &mut impl Write, Report { collector, packs }: &Report) -> std::
 
     writeln!(output)?;
     let heading = ["PART", "STATUS", "BACKLOG", "LAST ERROR"].map(String::from);
-    let parts = collector.parts.iter().filter(|part| part.role != "core" || part.id == "journal" || part.failing);
-    table::print(output, &[heading].into_iter().chain(parts.map(part_row)).collect::<Vec<_>>())?;
+    let is_shown = |component: &&PartHealth| component.role != "core" || component.id == "journal" || component.failing;
+    let rows = collector.parts.iter().filter(is_shown).map(component_row);
+    table::print(output, &[heading].into_iter().chain(rows).collect::<Vec<_>>())?;
 
-    let alarms = collector.alarms.iter().map(|it| &it.alarm).chain(packs.iter().flat_map(|pack| &pack.alarms));
-    for (position, FiringAlarm { severity, message, .. }) in alarms.enumerate() {
-        writeln!(output, "{}{}: {}", if position == 0 { "\n" } else { "" }, severity.as_str(), printable(message))?;
+    let own_alarms = collector.alarms.iter().map(|entry| &entry.alarm);
+    let alarms: Vec<_> = own_alarms.chain(packs.iter().flat_map(|pack| &pack.alarms)).collect();
+    if !alarms.is_empty() {
+        writeln!(output)?;
+    }
+    for FiringAlarm { severity, message, .. } in alarms {
+        writeln!(output, "{}: {}", severity.as_str(), printable(message))?;
     }
     Ok(())
 }
@@ -145,24 +155,25 @@ fn pack_row(pack: &PackSummary) -> [String; 8] {
     ]
 }
 
-fn part_row(part: &PartHealth) -> [String; 4] {
-    let overdue = part.overdue_s.filter(|seconds| *seconds >= 1.0).map(|seconds| format!(", {} overdue", age(seconds)));
+fn component_row(component: &PartHealth) -> [String; 4] {
+    let PartHealth { role, id, .. } = component;
+    let backlog = match (component.backlog_events, component.overdue_s) {
+        (Some(events), Some(overdue_s @ 1.0..)) => format!("{events} events, {} overdue", age(overdue_s)),
+        (Some(events), _) => format!("{events} events"),
+        (None, _) => UNKNOWN.to_owned(),
+    };
     [
-        if part.role == "core" { part.id.to_string() } else { format!("{} {}", part.role, part.id) },
-        if part.failing { "failing" } else { "ok" }.to_owned(),
-        part.backlog_events
-            .map_or_else(|| UNKNOWN.to_owned(), |events| format!("{events} events{}", overdue.unwrap_or_default())),
-        last_error(part.last_error.as_ref()),
+        if *role == "core" { id.to_string() } else { format!("{role} {id}") },
+        if component.failing { "failing" } else { "ok" }.to_owned(),
+        backlog,
+        last_error(component.last_error.as_ref()),
     ]
 }
 
-fn last_error(error: Option<&packwatch_web::api::LastError>) -> String {
-    error.map_or_else(
-        || UNKNOWN.to_owned(),
-        |error| {
-            format!("{} ago: {}", age(jiff::Timestamp::now().duration_since(error.time).as_secs_f64()), error.message)
-        },
-    )
+fn last_error(error: Option<&LastError>) -> String {
+    let Some(error) = error else { return UNKNOWN.to_owned() };
+    let since = jiff::Timestamp::now().duration_since(error.time);
+    format!("{} ago: {}", age(since.as_secs_f64()), error.message)
 }
 
 fn age(seconds: f64) -> String {
