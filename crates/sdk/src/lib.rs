@@ -3,10 +3,12 @@
 //! A [`Driver`] does no I/O and reads no clock. It is given input and the time, and answers through an [`Output`]:
 //! readings, requests to send and its next deadline. Every link, `packwatch decode` and every test drive that same code.
 //!
-//! A plugin is one such type and one call of [`export!`]. [`Framer`], [`checksum`], [`wire`] and [`poll`] do the work
-//! that most protocols share, and [`testing`] and [`conformance`] try the result without a battery.
+//! A plugin is one such type and one call of [`export!`]. For a protocol of requests and replies, [`polled`] is that
+//! driver, and a brand only describes its frames. [`Framer`], [`checksum`], [`wire`], [`AlarmBits`], [`modbus`] and
+//! [`poll`] do the work that most protocols share, and [`testing`] and [`conformance`] try the result without a battery.
 
 pub mod abi;
+mod bits;
 pub mod checksum;
 pub mod conformance;
 mod descriptor;
@@ -17,12 +19,14 @@ mod framer;
 pub mod modbus;
 mod output;
 pub mod poll;
+pub mod polled;
 mod protocol;
 mod setup;
 pub mod testing;
 pub mod wire;
 pub mod writes;
 
+pub use bits::{AlarmBits, set_balancing_cells};
 pub use descriptor::{BleProfile, CanId, Descriptor, Input};
 pub use driver::{CanFrame, Driver, SafeRequests};
 pub use framer::{Framer, Scan};

@@ -21,6 +21,7 @@
 //! ```
 
 use crate::checksum::crc16_modbus;
+use crate::polled::{Frame, Reply};
 use crate::wire::Wire;
 use crate::{Checksums, Rejection, Scan};
 
@@ -152,6 +153,16 @@ fn scan_request(bytes: &[u8]) -> Option<Scan> {
     match bytes.get(..REQUEST_BYTES) {
         Some(frame) => Read::parse(frame).map(|_| Scan::Frame(REQUEST_BYTES)),
         None => Some(Scan::MaybeHeader),
+    }
+}
+
+/// Says what a frame from [`scan`] is, for a [`Codec`](crate::polled::Codec) whose commands are its reads' `start`.
+pub fn classify(frame: &[u8], request: Option<&[u8]>) -> Frame {
+    let is_echo = request == Some(frame);
+    match request.and_then(Read::parse).filter(|read| !is_echo && read.is_answered_by(frame)) {
+        Some(read) => Frame::Reply(Reply::to(read.start).sent_by(read.address)),
+        None if Read::parse(frame).is_some() => Frame::Request,
+        None => Frame::Unrelated,
     }
 }
 

@@ -63,7 +63,7 @@ impl Output {
 
     /// Makes room first, so that the action is built in place. It is large, and `push` would copy all of it.
     #[inline]
-    fn push_with(&mut self, make: impl FnOnce() -> Action) {
+    pub(crate) fn push_with(&mut self, make: impl FnOnce() -> Action) {
         self.actions.extend(std::iter::once_with(make));
     }
 

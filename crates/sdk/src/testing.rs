@@ -4,11 +4,16 @@ use std::time::Duration;
 
 use crate::{Action, CanFrame, Driver, Info, Output, Reading, Rejection, Report, Settings, Setup, SetupError};
 
+/// How long a request may wait in [`Bench::converse`] before the battery sees it.
+const CONVERSATION_STEP: Duration = Duration::from_millis(20);
+
 /// A driver, and everything that it has answered so far.
 pub struct Bench {
     driver: Box<dyn Driver>,
     now: Duration,
     deadline: Option<Duration>,
+    /// How many of the actions a battery in [`converse`](Self::converse) has seen.
+    seen_by_battery: usize,
     /// Each action, with the time at which the driver asked for it.
     pub actions: Vec<(Duration, Action)>,
 }
@@ -21,7 +26,7 @@ impl Bench {
 
     /// Opens a connection to `driver`.
     pub fn with_driver(driver: Box<dyn Driver>) -> Self {
-        let mut bench = Self { driver, now: Duration::ZERO, deadline: None, actions: Vec::new() };
+        let mut bench = Self { driver, now: Duration::ZERO, deadline: None, seen_by_battery: 0, actions: Vec::new() };
         bench.call(|driver, now, out| driver.handle_deadline(now, out));
         bench
     }
@@ -45,6 +50,22 @@ impl Bench {
             assert!(self.deadline.is_none_or(|next| next > self.now), "the driver would wake in a busy loop");
         }
         self.now = end;
+        self
+    }
+
+    /// Lets time pass, and delivers what `battery` answers to each request. No bytes are silence.
+    pub fn converse(&mut self, duration: Duration, mut battery: impl FnMut(&[u8]) -> Vec<u8>) -> &mut Self {
+        let end = self.now + duration;
+        while self.now < end {
+            while let Some((_, action)) = self.actions.get(self.seen_by_battery) {
+                self.seen_by_battery += 1;
+                if let Action::Send(request) = action {
+                    let answer = battery(request);
+                    self.bytes(&answer);
+                }
+            }
+            self.wait(CONVERSATION_STEP.min(end - self.now));
+        }
         self
     }
 

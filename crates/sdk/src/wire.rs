@@ -57,3 +57,27 @@ pub trait Wire: AsRef<[u8]> {
 }
 
 impl Wire for [u8] {}
+
+/// The marks with which a BMS says "no value", such as `FFFF` or -40 °C for a probe that is not fitted.
+///
+/// Leave out only a mark that the protocol defines. Pass any other impossible value on as it is: the collector drops
+/// and counts it, and raises an alarm if the sensor stays broken.
+///
+/// ```
+/// use packwatch_sdk::wire::{NoValue, Wire};
+///
+/// let probes = [0x00, 0x15, 0xFF, 0xD8];
+/// assert_eq!(probes.i16_be(0).unless(-40), Some(21));
+/// assert_eq!(probes.i16_be(2).unless(-40), None);
+/// ```
+pub trait NoValue<T> {
+    /// The raw value, unless it is `mark`.
+    fn unless(self, mark: T) -> Option<T>;
+}
+
+impl<T: PartialEq> NoValue<T> for Option<T> {
+    #[inline]
+    fn unless(self, mark: T) -> Option<T> {
+        self.filter(|raw| *raw != mark)
+    }
+}

@@ -1,0 +1,139 @@
+//! What a brand tells the driver.
+
+use std::time::Duration;
+
+use super::pack::Pack;
+use crate::poll::Pacing;
+use crate::{Checksums, Descriptor, Reading, Rejection, Scan, Setup, SetupError, Transport};
+
+/// A protocol of requests and replies. There is one codec for each connection.
+///
+/// Where a method is given `request`, that is the last request on the link, ours or overheard, until it is answered.
+#[expect(unused_variables, reason = "the default methods ignore their input")]
+pub trait Codec: Send + Sized + 'static {
+    /// Set this to `false` if damage can turn a reply into that to another command. A reply that comes out of turn is
+    /// then rejected, unless one to its command is overdue.
+    const CHECKSUM_COVERS_COMMAND: bool = true;
+
+    /// Describes the protocol. With `shared_bus`, each address is a pack. With `listens_first_s`, nothing is sent
+    /// until no other master has been heard for that long.
+    fn descriptor() -> Descriptor;
+
+    /// Makes a codec, or says what is wrong with its options.
+    fn new(setup: &Setup) -> Result<Self, SetupError>;
+
+    /// The timing of the requests.
+    fn pacing(&self, transport: Transport) -> Pacing;
+
+    /// On a shared bus, the addresses to search when the user lists none, the usual one first.
+    fn addresses(&self) -> Vec<u8> {
+        Vec::new()
+    }
+
+    /// All requests for the pack at `address`, which is 0 without a shared bus. Each has a command of its own.
+    fn requests(&self, address: u8) -> Vec<Request>;
+
+    /// Judges the bytes at the front of the stream, as for a [`Framer`](crate::Framer).
+    fn scan(&self, bytes: &[u8], request: Option<&[u8]>, checksums: Checksums) -> Scan;
+
+    /// Says what a frame is that [`scan`](Self::scan) has found.
+    fn classify(&mut self, frame: &[u8], request: Option<&[u8]>) -> Result<Frame, Rejection>;
+
+    /// Adds what a reply holds to `pack`. A rejection must leave `pack` as it was.
+    ///
+    /// The replies of one reading are decoded together, in the order of their requests, and any may be missing. One
+    /// that is late or repeated is also decoded alone into an empty pack, to see whether it holds a fault.
+    fn decode(&mut self, reply: Reply, frame: &[u8], pack: &mut Pack) -> Result<(), Rejection>;
+
+    /// Works out what depends on several replies, after the last has been decoded.
+    fn complete_reading(&self, reading: &mut Reading) {}
+
+    /// How much longer to wait for the reply, now that `bytes` have been judged so. A broken reply then costs less
+    /// than the whole timeout.
+    fn shorter_timeout(&self, bytes: &[u8], scan: &Scan) -> Option<Duration> {
+        None
+    }
+
+    /// See [`Driver::blank_secrets`](crate::Driver::blank_secrets).
+    fn blank_secrets(bytes: &mut [u8], at_end: bool) -> usize {
+        bytes.len()
+    }
+}
+
+/// A request that only reads. Its `command` is any number by which [`Codec::classify`] can name the reply, such as the
+/// command byte or the first register.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Request {
+    pub(super) command: u16,
+    pub(super) bytes: Vec<u8>,
+    pub(super) purpose: Purpose,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Purpose {
+    Reading,
+    Info,
+    Settings,
+}
+
+impl Request {
+    /// A request that is sent in every cycle. A probe sends these too, so it must be a read to a device of any make.
+    pub fn reading(command: u16, bytes: impl Into<Vec<u8>>) -> Self {
+        Self { command, bytes: bytes.into(), purpose: Purpose::Reading }
+    }
+
+    /// A request for the identity, sent once the pack has given a reading. It is tried three times.
+    pub fn info(command: u16, bytes: impl Into<Vec<u8>>) -> Self {
+        Self { command, bytes: bytes.into(), purpose: Purpose::Info }
+    }
+
+    /// A request for settings, sent like one for the identity and again every five minutes.
+    pub fn settings(command: u16, bytes: impl Into<Vec<u8>>) -> Self {
+        Self { command, bytes: bytes.into(), purpose: Purpose::Settings }
+    }
+}
+
+/// What a good frame is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Frame {
+    /// The echo of our request, or another master's request.
+    Request,
+    /// A reply of a battery.
+    Reply(Reply),
+    /// A frame of a battery that holds nothing, such as those that fill a burst.
+    Padding,
+    /// Traffic that is not for this driver.
+    Unrelated,
+}
+
+/// Where a reply belongs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Reply {
+    /// The pack that sent it. It counts on a shared bus only.
+    pub address: u8,
+    /// The command of the request that it answers.
+    pub command: u16,
+    /// Its place among the frames that answer one request, from 0.
+    pub part: u8,
+    /// Whether it ends the answer.
+    pub is_last: bool,
+}
+
+impl Reply {
+    /// The whole answer to `command`.
+    pub const fn to(command: u16) -> Self {
+        Self { address: 0, command, part: 0, is_last: true }
+    }
+
+    /// The same reply, from the pack at `address`.
+    pub const fn sent_by(self, address: u8) -> Self {
+        Self { address, ..self }
+    }
+
+    /// The same reply as frame number `part`, from 0, of `parts`.
+    pub const fn part_of(self, part: u8, parts: u8) -> Self {
+        Self { part, is_last: part.saturating_add(1) >= parts, ..self }
+    }
+}

@@ -1,0 +1,68 @@
+//! Joins the byte stream and the clock to a bus.
+
+use std::time::Duration;
+
+use super::bus::Bus;
+use super::codec::Codec;
+use crate::poll::Step;
+use crate::{Checksums, Descriptor, Driver, Framer, Output, SafeRequests, Setup, SetupError};
+
+/// The [`Driver`] of the protocol that `C` describes.
+pub struct Polled<C> {
+    checksums: Checksums,
+    framer: Framer,
+    bus: Bus<C>,
+}
+
+impl<C: Codec> Driver for Polled<C> {
+    fn descriptor() -> Descriptor {
+        C::descriptor()
+    }
+
+    fn new(setup: &Setup) -> Result<Self, SetupError> {
+        let bus = Bus::new(C::new(setup)?, setup);
+        Ok(Self { checksums: setup.checksums, framer: Framer::default(), bus })
+    }
+
+    fn handle_bytes(&mut self, bytes: &[u8], now: Duration, out: &mut Output) {
+        self.framer.push(bytes);
+        self.read_frames(now, out);
+        self.handle_deadline(now, out);
+    }
+
+    fn handle_deadline(&mut self, now: Duration, out: &mut Output) {
+        while let Some(step) = self.bus.next_step(now, out) {
+            match step {
+                Step::Cycle => self.bus.begin_cycle(now, out),
+                Step::Missed => {
+                    self.framer.flush();
+                    self.read_frames(now, out);
+                    self.bus.note_miss();
+                }
+                Step::Done => self.bus.end_cycle(out),
+            }
+        }
+    }
+
+    fn finish(&mut self, out: &mut Output) {
+        self.framer.flush();
+        self.read_frames(Duration::ZERO, out);
+        self.bus.finish(out);
+    }
+
+    fn begin_probe(&mut self, _known_addresses: &[u8]) -> SafeRequests {
+        SafeRequests::only(self.bus.reading_requests())
+    }
+
+    fn blank_secrets(bytes: &mut [u8], at_end: bool) -> usize {
+        C::blank_secrets(bytes, at_end)
+    }
+}
+
+impl<C: Codec> Polled<C> {
+    fn read_frames(&mut self, now: Duration, out: &mut Output) {
+        while let Some(frame) = self.framer.next_frame(|bytes| self.bus.scan(bytes, self.checksums, now), out) {
+            self.bus.handle_frame(frame, now, out);
+        }
+    }
+}
