@@ -53,7 +53,8 @@ impl Legacy {
     fn cell_count(&mut self, frame: &[u8]) -> usize {
         let counted = usize::from(frame[123]).min(CELL_SLOTS);
         if !frame[103..=104].contains(&SENSE_WIRE_LOST) {
-            return *self.healthy_cell_count.insert(counted);
+            self.healthy_cell_count = Some(counted);
+            return counted;
         }
         let filled = || (1..=CELL_SLOTS).rfind(|cell| frame.u16_be(4 + 2 * cell) >= Some(JUNK_BELOW_MV));
         self.healthy_cell_count.or_else(filled).unwrap_or_default().max(counted)

@@ -2,9 +2,14 @@
 //!
 //! Legacy boards and those from 2021 on speak different protocols. Each status poll is tried until one is answered.
 //! Settings take many requests, which go out in the time between readings.
+//!
+//! The facts come from the vendor's sheet and apps, checked against frames published in syssi/esphome-ant-bms,
+//! patman15/aiobmsble and klotztech/VBMS. The 2021 masks follow `doc/dev/ANT_PROTOCOL.md` of fl4p/batmon-ha, and the
+//! mark for a missing setting follows Wnt/ant-bms-tool and digidult/ubms.
 
 mod frame;
 mod legacy;
+mod masks;
 mod request;
 mod settings;
 mod status;
@@ -49,7 +54,7 @@ impl Driver for Aty {
             baud_rates: vec![19_200],
             ble_profiles: vec![BleProfile::new("ffe0", "ffe1", "ffe1")],
             ble_name_prefixes: vec!["ANT-BLE".into(), "ANT@BLE".into()],
-            protections: status::OWN_PROTECTIONS.map(String::from).into(),
+            protections: own_protections(),
             ..Descriptor::default()
         }
     }
@@ -103,6 +108,12 @@ impl Driver for Aty {
     }
 }
 
+fn own_protections() -> Vec<String> {
+    let mut names = masks::PROTECTION_BITS.own_names();
+    names.extend([status::CHARGE_START_FAILED, status::DISCHARGE_START_FAILED].map(String::from));
+    names
+}
+
 impl Aty {
     fn read_frames(&mut self, now: Duration, out: &mut Output) {
         while let Some(bytes) = self.framer.next_frame(|bytes| frame::scan(bytes, self.checksums), out) {
@@ -137,9 +148,9 @@ enum Echo {
 impl Board {
     fn ask_status(&mut self) {
         self.echo = Echo::None;
-        match self.status_poll {
-            Some(poll) => self.poller.ask(poll),
-            None => self.status_polls.iter().for_each(|poll| self.poller.ask(*poll)),
+        let polls = if self.status_poll.is_some() { self.status_poll.as_slice() } else { self.status_polls };
+        for poll in polls {
+            self.poller.ask(*poll);
         }
     }
 
@@ -156,7 +167,9 @@ impl Board {
             }
             Frame::Memory2021 { address, data } => {
                 out.accept_frame();
-                v2021::identity(address, data).into_iter().for_each(|info| out.report(info));
+                if let Some(info) = v2021::identity(address, data) {
+                    out.report(info);
+                }
                 let words = data.as_chunks().0.iter().map(|word| u16::from_le_bytes(*word));
                 self.survey_2021.store(address, words, now, out);
                 self.setting_received(&Generation::V2021.read(address, (data.len() / 2) as u8), now);
@@ -177,7 +190,12 @@ impl Board {
                     self.status_poll = Some(STATUS_2021);
                     self.status_received(now);
                 }
-                Err(rejection) => out.reject_frame(rejection),
+                Err(rejection) => {
+                    out.reject_frame(rejection);
+                    if let Some(reading) = v2021::faults_alone(bytes) {
+                        out.report(reading);
+                    }
+                }
             },
         }
     }
@@ -226,7 +244,9 @@ impl Board {
         self.survey_2021.count_miss(request, now);
         if self.status_poll == Some(request) {
             self.status_misses += 1;
-            self.status_poll.take_if(|_| self.status_misses >= MISSES_BEFORE_DETECTING);
+            if self.status_misses >= MISSES_BEFORE_DETECTING {
+                self.status_poll = None;
+            }
         }
     }
 }

@@ -34,9 +34,14 @@ impl Generation {
         }
     }
 
-    /// The addresses of the words from `address` on. Legacy addresses count words, and later ones bytes.
+    /// The addresses of the words from `address` on.
     pub(crate) fn addresses_from(self, address: u16) -> impl Iterator<Item = u16> {
-        (address..=u16::MAX).step_by(if self == Self::Legacy { 1 } else { 2 })
+        (address..=u16::MAX).step_by(self.address_step().into())
+    }
+
+    /// From one word's address to the next. Legacy addresses count words, and later ones bytes.
+    pub(crate) fn address_step(self) -> u16 {
+        if self == Self::Legacy { 1 } else { 2 }
     }
 
     pub(crate) fn as_fields(self) -> Fields {

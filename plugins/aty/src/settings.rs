@@ -6,33 +6,50 @@
 use std::collections::BTreeMap;
 
 use packwatch_sdk::setting::*;
-use packwatch_sdk::wire::scaled;
+use packwatch_sdk::wire::{NoValue, scaled};
 use packwatch_sdk::{Fields, Value};
 
-use self::Coding::{MicroampereHours, Per, Resistances, Signed};
+use self::Coding::{Cold, Heat, MicroampereHours, Per, PerUnlessZero, Resistances};
+use self::Role::{Release, Trip};
 use crate::request::Generation;
 use crate::status;
 
 /// The words that have been read, by address.
 pub(crate) type Words = BTreeMap<u16, u16>;
 
+/// What a board answers for a setting that it does not have or will not tell.
+const NOT_AVAILABLE: u16 = 0xFFFF;
+const RESISTANCE_CELLS: usize = 24;
+
 #[derive(Clone, Copy)]
 enum Coding {
     /// Unsigned, with this many steps to the unit.
     Per(u32),
-    Signed,
+    /// The same, for a limit that older firmware lacks and answers with 0.
+    PerUnlessZero(u32),
+    /// An upper temperature limit, in °C.
+    Heat(Role),
+    /// A lower temperature limit, in °C, for which `FFFF` is also -1.
+    Cold(Role),
     /// Two words, the low one first.
     MicroampereHours,
-    /// A word for each of 24 cells, in 0.1 milliohm.
+    /// A word for each cell, in 0.1 milliohm.
     Resistances,
+}
+
+/// A temperature limit is a pair of words: the trip, and then the release.
+#[derive(Clone, Copy)]
+enum Role {
+    Trip,
+    Release,
 }
 
 impl Coding {
     fn words(self) -> usize {
         match self {
-            Per(_) | Signed => 1,
+            Per(_) | PerUnlessZero(_) | Heat(_) | Cold(_) => 1,
             MicroampereHours => 2,
-            Resistances => 24,
+            Resistances => RESISTANCE_CELLS,
         }
     }
 }
@@ -62,19 +79,20 @@ const LEGACY: &[(u16, &str, Coding)] = &[
     (22, "sleep_delay_s", Per(1)),
     (23, "voltage_calibration", Per(1)),
     (24, CELL_COUNT, Per(1)),
-    (25, CHARGE_OVERTEMPERATURE_TRIP_C, Signed),
-    (26, CHARGE_OVERTEMPERATURE_RELEASE_C, Signed),
-    (27, DISCHARGE_OVERTEMPERATURE_TRIP_C, Signed),
-    (28, DISCHARGE_OVERTEMPERATURE_RELEASE_C, Signed),
-    (29, MOSFET_OVERTEMPERATURE_TRIP_C, Signed),
-    (30, MOSFET_OVERTEMPERATURE_RELEASE_C, Signed),
+    (25, CHARGE_OVERTEMPERATURE_TRIP_C, Heat(Trip)),
+    (26, CHARGE_OVERTEMPERATURE_RELEASE_C, Heat(Release)),
+    (27, DISCHARGE_OVERTEMPERATURE_TRIP_C, Heat(Trip)),
+    (28, DISCHARGE_OVERTEMPERATURE_RELEASE_C, Heat(Release)),
+    (29, MOSFET_OVERTEMPERATURE_TRIP_C, Heat(Trip)),
+    (30, MOSFET_OVERTEMPERATURE_RELEASE_C, Heat(Release)),
     (31, CAPACITY_AH, MicroampereHours),
-    (37, CHARGE_UNDERTEMPERATURE_TRIP_C, Signed),
-    (38, CHARGE_UNDERTEMPERATURE_RELEASE_C, Signed),
-    (39, DISCHARGE_UNDERTEMPERATURE_TRIP_C, Signed),
-    (40, DISCHARGE_UNDERTEMPERATURE_RELEASE_C, Signed),
+    (37, CHARGE_UNDERTEMPERATURE_TRIP_C, Cold(Trip)),
+    (38, CHARGE_UNDERTEMPERATURE_RELEASE_C, Cold(Release)),
+    (39, DISCHARGE_UNDERTEMPERATURE_TRIP_C, Cold(Trip)),
+    (40, DISCHARGE_UNDERTEMPERATURE_RELEASE_C, Cold(Release)),
     (41, "tyre_circumference_m", Per(1000)),
     (42, "pulses_per_turn", Per(1)),
+    (44, CELL_SPREAD_TRIP_V, PerUnlessZero(1000)),
     (51, "link_resistances_ohm", Resistances),
 ];
 
@@ -93,6 +111,16 @@ const V2021: &[(u16, &str, Coding)] = &[
     (0x16, "pack_undervoltage_release_v", Per(10)),
     (0x18, CELL_SPREAD_TRIP_V, Per(1000)),
     (0x1A, "cell_spread_release_v", Per(1000)),
+    (0x38, CHARGE_OVERTEMPERATURE_TRIP_C, Heat(Trip)),
+    (0x3A, CHARGE_OVERTEMPERATURE_RELEASE_C, Heat(Release)),
+    (0x3C, DISCHARGE_OVERTEMPERATURE_TRIP_C, Heat(Trip)),
+    (0x3E, DISCHARGE_OVERTEMPERATURE_RELEASE_C, Heat(Release)),
+    (0x40, MOSFET_OVERTEMPERATURE_TRIP_C, Heat(Trip)),
+    (0x42, MOSFET_OVERTEMPERATURE_RELEASE_C, Heat(Release)),
+    (0x44, CHARGE_UNDERTEMPERATURE_TRIP_C, Cold(Trip)),
+    (0x46, CHARGE_UNDERTEMPERATURE_RELEASE_C, Cold(Release)),
+    (0x48, DISCHARGE_UNDERTEMPERATURE_TRIP_C, Cold(Trip)),
+    (0x4A, DISCHARGE_UNDERTEMPERATURE_RELEASE_C, Cold(Release)),
     (0x68, CHARGE_OVERCURRENT_TRIP_A, Per(10)),
     (0x6A, "charge_overcurrent_delay_s", Per(1)),
     (0x6C, DISCHARGE_OVERCURRENT_TRIP_A, Per(10)),
@@ -118,26 +146,55 @@ pub(crate) fn addresses(generation: Generation) -> impl Iterator<Item = u16> {
 
 pub(crate) fn decode(generation: Generation, words: &Words) -> Fields {
     let mut values = Fields::default();
-    // Firmware without limits for the cold may answer 0 for both trip and release, which no real setting has.
-    let is_unset =
-        |trip: &u16| generation == Generation::Legacy && [*trip, trip + 1].iter().all(|at| words.get(at) == Some(&0));
-    let unset: Vec<_> = [37, 39].into_iter().filter(is_unset).flat_map(|trip| [trip, trip + 1]).collect();
-    for (address, name, coding) in table(generation).iter().filter(|(address, ..)| !unset.contains(address)) {
-        let mut raw = generation.addresses_from(*address).take(coding.words()).map(|at| words.get(&at).copied());
-        let value = match coding {
-            Per(steps) => raw.next().flatten().map(|raw| Value::from(scaled(raw, *steps))),
-            Signed => raw.next().flatten().map(|raw| Value::from(raw.cast_signed())),
-            MicroampereHours => capacity_ah(raw.next().flatten(), raw.next().flatten()).map(Value::from),
-            Resistances => {
-                let cells: Vec<_> = raw.map(|raw| Some(scaled(raw?, 10_000))).collect();
-                cells.iter().any(Option::is_some).then(|| Value::from(cells))
-            }
-        };
-        values.set_known(*name, value);
+    for (address, name, coding) in table(generation) {
+        let memory = Memory { words, address: *address, step: generation.address_step() };
+        values.set_known(*name, memory.value(*coding));
     }
     values
 }
 
-fn capacity_ah(low: Option<u16>, high: Option<u16>) -> Option<f64> {
-    status::capacity_ah(u32::from(high?) << 16 | u32::from(low?))
+/// The words around one setting.
+struct Memory<'a> {
+    words: &'a Words,
+    address: u16,
+    step: u16,
+}
+
+impl Memory<'_> {
+    fn value(&self, coding: Coding) -> Option<Value> {
+        let available = self.word(0).unless(NOT_AVAILABLE);
+        match coding {
+            Per(steps) => Some(scaled(available?, steps).into()),
+            PerUnlessZero(steps) => Some(scaled(available.unless(0)?, steps).into()),
+            Heat(role) => Some(self.temperature_limit(role).unless(NOT_AVAILABLE)?.cast_signed().into()),
+            Cold(role) => Some(self.temperature_limit(role)?.cast_signed().into()),
+            MicroampereHours => {
+                let low = self.word(0)?;
+                let high = self.word(1).unless(NOT_AVAILABLE)?;
+                status::capacity_ah(u32::from(high) << 16 | u32::from(low)).map(Value::from)
+            }
+            Resistances => {
+                let resistance_ohm = |cell| self.word(cell).unless(NOT_AVAILABLE).map(|raw| scaled(raw, 10_000));
+                let cells: Vec<_> = (0..).take(RESISTANCE_CELLS).map(resistance_ohm).collect();
+                cells.iter().any(Option::is_some).then(|| cells.into())
+            }
+        }
+    }
+
+    /// No real limit has a trip and a release that are both 0 or both `FFFF`; firmware without the limit answers so.
+    fn temperature_limit(&self, role: Role) -> Option<u16> {
+        let own = self.word(0)?;
+        let partner = match role {
+            Trip => self.word(1),
+            Release => self.word(-1),
+        };
+        let is_unset = partner == Some(own) && matches!(own, 0 | NOT_AVAILABLE);
+        (!is_unset).then_some(own)
+    }
+
+    /// The word that lies `distance` words after the setting's first.
+    fn word(&self, distance: i16) -> Option<u16> {
+        let address = self.address.checked_add_signed(distance * self.step.cast_signed())?;
+        self.words.get(&address).copied()
+    }
 }

@@ -1,13 +1,12 @@
 //! What the status replies of both generations have in common.
 
 use packwatch_sdk::protection::*;
-use packwatch_sdk::wire::scaled;
-use packwatch_sdk::{Reading, extra};
+use packwatch_sdk::wire::{NoValue, scaled};
+use packwatch_sdk::{Reading, set_balancing_cells};
 
-const CHARGE_START_FAILED: &str = "charge_start_failed";
-const DISCHARGE_START_FAILED: &str = "discharge_start_failed";
-const SELF_TEST_FAILED: &str = "self_test_failed";
-pub(crate) const OWN_PROTECTIONS: [&str; 3] = [CHARGE_START_FAILED, DISCHARGE_START_FAILED, SELF_TEST_FAILED];
+pub(crate) const CHARGE_START_FAILED: &str = "charge_start_failed";
+pub(crate) const DISCHARGE_START_FAILED: &str = "discharge_start_failed";
+pub(crate) const SELF_TEST_FAILED: &str = "self_test_failed";
 
 const CONDUCTING: u8 = 1;
 pub(crate) const SENSE_WIRE_LOST: u8 = 9;
@@ -22,6 +21,24 @@ enum Meaning {
 }
 
 use Meaning::{Fault, Normal, Unknown};
+
+impl Meaning {
+    fn status(self) -> &'static str {
+        match self {
+            Normal(status) | Fault(status) => status,
+            Unknown => "unknown",
+        }
+    }
+
+    /// A MOSFET that is off for an unknown reason is taken for a fault.
+    fn protection(self) -> Option<&'static str> {
+        match self {
+            Normal(_) => None,
+            Fault(protection) => Some(protection),
+            Unknown => Some(UNNAMED_FAULT),
+        }
+    }
+}
 
 fn charge_meaning(code: u8) -> Meaning {
     match code {
@@ -71,26 +88,20 @@ fn common_meaning(code: u8) -> Meaning {
 
 /// The raw word has the charge code in its high byte and the discharge code in its low one, or 0 for a normal state.
 pub(crate) fn set_mosfets(reading: &mut Reading, charge_code: u8, discharge_code: u8) {
-    let (mut protections, mut raw) = (Protections::default(), 0);
-    for (code, meaning, status_name, code_name) in [
-        (charge_code, charge_meaning(charge_code), "charge_mosfet_status", "charge_mosfet_code"),
-        (discharge_code, discharge_meaning(discharge_code), "discharge_mosfet_status", "discharge_mosfet_code"),
-    ] {
-        let (status, raw_code) = match meaning {
-            Normal(status) => (status, 0),
-            Unknown => ("unknown", code),
-            Fault(protection) => {
-                protections.insert(protection);
-                (protection, code)
-            }
-        };
-        raw = raw << 8 | u64::from(raw_code);
-        reading.extra.set(status_name, status);
-        reading.extra.set(code_name, code);
-    }
+    let charge = charge_meaning(charge_code);
+    let discharge = discharge_meaning(discharge_code);
     reading.charge_enabled = Some(charge_code == CONDUCTING);
     reading.discharge_enabled = Some(discharge_code == CONDUCTING);
-    (reading.protections, reading.protections_raw) = (Some(protections), Some(raw));
+    reading.protections = Some([charge, discharge].into_iter().filter_map(Meaning::protection).collect());
+
+    let fault_code = |meaning: Meaning, code| if meaning.protection().is_some() { code } else { 0 };
+    let raw = u16::from_be_bytes([fault_code(charge, charge_code), fault_code(discharge, discharge_code)]);
+    reading.protections_raw = Some(raw.into());
+
+    reading.extra.set("charge_mosfet_status", charge.status());
+    reading.extra.set("charge_mosfet_code", charge_code);
+    reading.extra.set("discharge_mosfet_status", discharge.status());
+    reading.extra.set("discharge_mosfet_code", discharge_code);
 }
 
 /// The cells must be set first.
@@ -107,8 +118,7 @@ pub(crate) fn set_balancer(reading: &mut Reading, code: u8, mask: u32) {
     reading.balancing = Some(at_work || mask != 0);
     reading.extra.set("balancer_status", status);
     reading.extra.set("balancer_code", code);
-    let cells = (0..u32::BITS).take(reading.cells_v.len()).map(|bit| Some(f64::from(mask >> bit & 1)));
-    reading.extra.set(extra::BALANCING_CELLS, cells.collect::<Vec<_>>());
+    set_balancing_cells(reading, mask.into(), reading.cells_v.len());
 }
 
 /// The drain-source voltage, the two gate voltages and the comparator, in the order in which both generations send them.
@@ -120,7 +130,7 @@ pub(crate) fn set_power_stage(reading: &mut Reading, words: [Option<i16>; 4]) {
 }
 
 pub(crate) fn temperature_c(raw: Option<i16>) -> Option<f64> {
-    raw.filter(|raw| *raw != NO_PROBE_C).map(f64::from)
+    raw.unless(NO_PROBE_C).map(f64::from)
 }
 
 /// The wire counts discharging as positive.

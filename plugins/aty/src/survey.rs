@@ -84,7 +84,9 @@ impl Survey {
     }
 
     pub(crate) fn count_miss(&mut self, request: &[u8], now: Duration) {
-        self.misses += u32::from(self.next_request(now).as_deref() == Some(request));
+        if self.next_request(now).as_deref() == Some(request) {
+            self.misses += 1;
+        }
         if self.misses < TRIES {
             return;
         }
@@ -101,7 +103,9 @@ impl Survey {
         if std::mem::take(&mut self.unreported) {
             let values = settings::decode(self.generation, &self.words);
             self.capacity_ah = values.number(setting::CAPACITY_AH);
-            out.report(Settings { values });
+            if !values.is_empty() {
+                out.report(Settings { values });
+            }
         }
     }
 

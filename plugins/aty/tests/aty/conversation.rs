@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use packwatch_aty::Aty;
 use packwatch_sdk::testing::Bench;
-use packwatch_sdk::{Action, Report, Settings, Setup, Transport, checksum};
+use packwatch_sdk::{Report, Settings, Setup, Transport, checksum};
 use serde_json::{json, to_value};
 
 use crate::frames::{bytes, frame_2021, identity_2021, legacy_status, parameter, status_2021};
@@ -18,16 +18,10 @@ fn connect(transport: Transport) -> Bench {
 
 /// Lets `board` answer for some seconds. Every request must be one that only reads.
 fn converse(bench: &mut Bench, seconds: u32, mut board: impl FnMut(&[u8]) -> Option<Vec<u8>>) {
-    let mut seen = if bench.actions.len() == 1 { 0 } else { bench.actions.len() };
-    for _ in 0..seconds * 50 {
-        while let Some((_, action)) = bench.actions.get(seen).cloned() {
-            seen += 1;
-            let Action::Send(request) = action else { continue };
-            assert!(only_reads(&request), "{request:02X?}");
-            bench.bytes(&board(&request).unwrap_or_default());
-        }
-        bench.wait(Duration::from_millis(20));
-    }
+    bench.converse(Duration::from_secs(seconds.into()), |request| {
+        assert!(only_reads(request), "{request:02X?}");
+        board(request).unwrap_or_default()
+    });
 }
 
 fn only_reads(request: &[u8]) -> bool {
@@ -91,7 +85,8 @@ fn each_status_poll_is_tried_until_one_is_answered() {
 
 #[test]
 fn a_board_that_speaks_both_is_read_in_the_2021_protocol_even_if_it_missed_the_first_poll() {
-    let (mut bench, mut awake) = (connect(Transport::Ble), false);
+    let mut bench = connect(Transport::Ble);
+    let mut awake = false;
     converse(&mut bench, 10, |request| board_2021(request).filter(|_| std::mem::replace(&mut awake, true)));
     assert_eq!(bench.readings().last().unwrap().soh_percent, Some(99.0));
     assert_eq!(bench.info().unwrap().model.as_deref(), Some("8ZM"));
@@ -127,7 +122,7 @@ fn legacy_parameters_give_every_setting() {
         "mosfet_overtemperature_trip_c": 1029.0, "mosfet_overtemperature_release_c": 1030.0, "capacity_ah": 100.0,
         "charge_undertemperature_trip_c": 1037.0, "charge_undertemperature_release_c": 1038.0,
         "discharge_undertemperature_trip_c": 1039.0, "discharge_undertemperature_release_c": 1040.0,
-        "tyre_circumference_m": 1.041, "pulses_per_turn": 0.0,
+        "tyre_circumference_m": 1.041, "pulses_per_turn": 0.0, "cell_spread_trip_v": 1.044,
     });
     assert_eq!(values, expected);
 }
@@ -146,6 +141,11 @@ fn reads_of_2021_memory_give_every_setting() {
         "discharge_overcurrent_trip_a": 110.8, "discharge_overcurrent_delay_s": 1110.0,
         "short_circuit_trip_a": 1116.0, "short_circuit_delay_s": 0.001118, "cell_count": 1154.0,
         "capacity_ah": 76.285066,
+        "charge_overtemperature_trip_c": 1056.0, "charge_overtemperature_release_c": 1058.0,
+        "discharge_overtemperature_trip_c": 1060.0, "discharge_overtemperature_release_c": 1062.0,
+        "mosfet_overtemperature_trip_c": 1064.0, "mosfet_overtemperature_release_c": 1066.0,
+        "charge_undertemperature_trip_c": 1068.0, "charge_undertemperature_release_c": 1070.0,
+        "discharge_undertemperature_trip_c": 1072.0, "discharge_undertemperature_release_c": 1074.0,
     });
     assert_eq!(to_value(settings_of(board_2021).values).unwrap(), expected);
 }
@@ -154,7 +154,8 @@ fn reads_of_2021_memory_give_every_setting() {
 fn the_capacity_parameter_stands_in_for_a_missing_field() {
     let mut bench = connect(Transport::Serial);
     converse(&mut bench, 10, legacy_board);
-    assert_eq!((bench.readings()[0].capacity_ah, bench.readings().last().unwrap().capacity_ah), (None, Some(100.0)));
+    assert_eq!(bench.readings()[0].capacity_ah, None);
+    assert_eq!(bench.readings().last().unwrap().capacity_ah, Some(100.0));
 }
 
 #[test]
@@ -194,7 +195,8 @@ fn a_board_that_stops_answering_parameters_gives_readings_on_time_and_no_setting
             legacy_board(request).filter(|_| !is_parameter || answers_left >= 0)
         });
         // Detection takes 2 s, and then there is a reading each second.
-        assert_eq!((bench.readings().len(), bench.settings()), (61, None));
+        assert_eq!(bench.readings().len(), 61);
+        assert_eq!(bench.settings(), None);
         assert!(bench.requests().len() < 100);
     }
 }

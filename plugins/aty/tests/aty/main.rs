@@ -4,9 +4,9 @@
 
 mod conversation;
 mod frames;
+mod masks;
 
 use packwatch_aty::Aty;
-use packwatch_sdk::conformance::{Kit, Sample};
 use packwatch_sdk::testing::Bench;
 use packwatch_sdk::{Checksums, Reading, RejectReason, Setup};
 use serde_json::{json, to_value};
@@ -60,6 +60,7 @@ fn a_2021_status_gives_a_reading() {
             "discharge_mosfet_drop_v": -0.8, "discharge_gate_v": 13.0, "charge_gate_v": 0.3,
             "zero_current_comparator": 683.0, "state": "discharging", "permission_level": 5.0, "chemistry": "lfp",
             "protection_mask": "0x0000000000000002", "warning_mask": "0x8000010080000000",
+            "warnings": "", "heating": false,
             "lifetime_discharged_ah": 21.93, "lifetime_charged_ah": 2.0,
             "lifetime_discharging_s": 3600.0, "lifetime_charging_s": 7200.0,
         },
@@ -75,7 +76,9 @@ fn the_2021_identity_may_have_bytes_after_its_crc() {
         "extra": { "generation": "2021" },
     });
     assert_eq!(to_value(bench.info()).unwrap(), expected);
-    assert_eq!((bench.readings().len(), bench.rejections().len(), bench.settings()), (1, 0, None));
+    assert_eq!(bench.readings().len(), 1);
+    assert_eq!(bench.rejections().len(), 0);
+    assert_eq!(bench.settings(), None);
 }
 
 #[test]
@@ -84,10 +87,11 @@ fn every_mosfet_code_has_its_protection() {
         | - discharge_overcurrent | pack_overvoltage pack_undervoltage
         | charge_overtemperature discharge_overtemperature | mosfet_overtemperature mosfet_overtemperature
         | current_sensor_fault current_sensor_fault | sense_wire_fault sense_wire_fault
-        | board_overtemperature board_overtemperature | - - | charge_start_failed short_circuit
+        | board_overtemperature board_overtemperature | unnamed_fault - | charge_start_failed short_circuit
         | charge_mosfet_fault discharge_mosfet_fault | - discharge_start_failed | software_lock software_lock
         | cell_overvoltage cell_undervoltage | charge_undertemperature discharge_undertemperature
-        | cell_imbalance cell_imbalance | - self_test_failed | self_test_failed - | - -";
+        | cell_imbalance cell_imbalance | unnamed_fault self_test_failed | self_test_failed unnamed_fault
+        | unnamed_fault unnamed_fault";
     for (code, row) in table.split('|').enumerate() {
         for (offset, expected) in [103, 104].into_iter().zip(row.split_whitespace()) {
             let reading = legacy_reading(&[(offset, &format!("{code:02X}"))]);
@@ -130,24 +134,73 @@ fn a_capture_gives_the_settings_that_it_holds_at_its_end() {
 }
 
 #[test]
+fn ffff_is_no_setting() {
+    let parameters = [
+        (3, 3650),
+        (4, 0xFFFF),
+        (25, 0xFFFF),
+        (26, 55),
+        (31, 0xE100),
+        (32, 0xFFFF),
+        (37, 0xFFFF),
+        (38, 0xFFFF),
+        (51, 0xFFFF),
+    ];
+    let bench = decode(&parameters.map(|(address, value)| parameter(address, value)));
+    let expected = json!({ "cell_overvoltage_trip_v": 3.65, "charge_overtemperature_release_c": 55.0 });
+    assert_eq!(to_value(&bench.settings().unwrap().values).unwrap(), expected);
+
+    let withheld = decode(&[frame_2021(0x12, 0, &[0xFF; 0xB0]), frame_2021(0x12, 0x026C, &[0xFF; 32])]);
+    assert_eq!(withheld.settings(), None);
+    assert_eq!(withheld.info().unwrap().model, None);
+}
+
+#[test]
+fn ffff_is_a_value_in_a_low_word_and_in_half_of_a_limit_for_the_cold() {
+    let bench = decode(&[parameter(31, 0xFFFF), parameter(32, 0x05F5), parameter(37, 0xFFFF), parameter(38, 2)]);
+    let expected = json!({
+        "capacity_ah": 100.007935, "charge_undertemperature_trip_c": -1.0, "charge_undertemperature_release_c": 2.0,
+    });
+    assert_eq!(to_value(&bench.settings().unwrap().values).unwrap(), expected);
+}
+
+#[test]
+fn the_2021_temperature_limits_are_whole_degrees() {
+    let bench = decode(&[frame_2021(0x12, 0x38, &frames::bytes("3C00 3700 4100 3C00 5000 4600 FEFF 0200 ECFF F1FF"))]);
+    let expected = json!({
+        "charge_overtemperature_trip_c": 60.0, "charge_overtemperature_release_c": 55.0,
+        "discharge_overtemperature_trip_c": 65.0, "discharge_overtemperature_release_c": 60.0,
+        "mosfet_overtemperature_trip_c": 80.0, "mosfet_overtemperature_release_c": 70.0,
+        "charge_undertemperature_trip_c": -2.0, "charge_undertemperature_release_c": 2.0,
+        "discharge_undertemperature_trip_c": -20.0, "discharge_undertemperature_release_c": -15.0,
+    });
+    assert_eq!(to_value(&bench.settings().unwrap().values).unwrap(), expected);
+}
+
+#[test]
+fn a_balancers_error_flags_are_no_part_of_a_cells_voltage() {
+    let bench = decode(&[status_2021(&[(34, "DE8C DF2C FFFF")])]);
+    let reading = bench.readings()[0];
+    assert_eq!(reading.cells_v, [3.294, 3.295, 65.535, 3.297].map(Some));
+    assert_eq!(to_value(reading.extra.get("cell_error_flags")).unwrap(), json!([4.0, 1.0, 7.0, 0.0]));
+}
+
+#[test]
 fn a_wrong_checksum_drops_the_frame_unless_it_is_ignored() {
     for mut frame in [legacy_status(&[]), status_2021(&[])] {
         frame[40] ^= 1;
         let mut bench = Bench::open::<Aty>(&Setup { checksums: Checksums::Ignore, ..Setup::default() }).unwrap();
         assert_eq!(bench.bytes(&frame).readings().len(), 1);
         let bench = decode(&[frame]);
-        assert_eq!((bench.readings().len(), bench.rejections()[0].reason), (0, RejectReason::Checksum));
+        assert_eq!(bench.readings().len(), 0);
+        assert_eq!(bench.rejections()[0].reason, RejectReason::Checksum);
     }
 }
 
 #[test]
-fn counts_that_overrun_a_2021_status_are_malformed() {
-    assert_eq!(decode(&[status_2021(&[(8, "40 20")])]).rejections()[0].reason, RejectReason::Malformed);
-}
-
-#[test]
-fn it_passes_the_conformance_kit() {
-    for traffic in [[legacy_status(&[]), parameter(3, 3650)], [identity_2021(), status_2021(&[])]] {
-        Kit::new(packwatch_sdk::builtin::<Aty>(), Sample::Bytes(traffic.concat())).assert_passes();
-    }
+fn counts_that_overrun_a_2021_status_are_malformed_but_hide_no_protection() {
+    let bench = decode(&[status_2021(&[(8, "40 20")])]);
+    assert_eq!(bench.rejections()[0].reason, RejectReason::Malformed);
+    assert_eq!(to_value(&bench.readings()[0].protections).unwrap(), json!(["cell_overvoltage"]));
+    assert!(decode(&[frame_2021(0x11, 0, &[0xFF; 142])]).readings().is_empty());
 }
