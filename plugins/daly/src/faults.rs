@@ -1,10 +1,10 @@
 //! The reply to command 98, read as one little-endian word.
 
-use packwatch_sdk::Reading;
 use packwatch_sdk::protection::*;
+use packwatch_sdk::{AlarmBits, Reading};
 
 /// In bytes 0-3 each of these bits is the trip, and the bit below it the warning.
-const FAULT_BITS: &[(u32, &str)] = &[
+pub(crate) const FAULT_BITS: AlarmBits = AlarmBits::new(&[
     (1, CELL_OVERVOLTAGE),
     (3, CELL_UNDERVOLTAGE),
     (5, PACK_OVERVOLTAGE),
@@ -39,24 +39,16 @@ const FAULT_BITS: &[(u32, &str)] = &[
     (49, "voltage_sensor_fault"),
     (50, SHORT_CIRCUIT),
     (51, "too_low_to_charge"),
-];
+]);
 
 const WARNING_MASK: u64 = 0x5555_5555;
 /// Byte 7 is not specified as bits.
 const USED_MASK: u64 = u64::MAX >> 8;
 
-pub(crate) fn set(reading: &mut Reading, data: &[u8; 8]) {
-    let word = u64::from_le_bytes(*data) & USED_MASK;
-    reading.protections = Some(Protections::from_bits(word, FAULT_BITS));
-    reading.protections_raw = Some(word & !WARNING_MASK);
+pub(crate) fn set(reading: &mut Reading, word: u64) {
+    FAULT_BITS.set_protections(reading, word & USED_MASK & !WARNING_MASK);
 
-    let warnings = Protections::from_bits((word & WARNING_MASK) << 1, FAULT_BITS);
-    reading.extra.set("warnings", warnings.iter().map(|name| name.as_str()).collect::<Vec<_>>().join(","));
-    reading.extra.set("warnings_raw", (word & WARNING_MASK) as u32);
-}
-
-/// The names that brands do not share.
-pub(crate) fn own_names() -> Vec<String> {
-    let all = Protections::from_bits(u64::MAX, FAULT_BITS);
-    all.iter().filter(|name| SHARED.iter().all(|(shared, _)| *name != shared)).map(ToString::to_string).collect()
+    let warnings = word & WARNING_MASK;
+    FAULT_BITS.set_warnings(reading, warnings << 1);
+    reading.extra.set("warnings_raw", warnings as u32);
 }

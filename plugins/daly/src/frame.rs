@@ -31,10 +31,6 @@ pub(crate) fn read_request(host_address: u8, command: u8) -> [u8; 13] {
     frame
 }
 
-pub(crate) fn requested_command(request: &[u8]) -> u8 {
-    request[2]
-}
-
 pub(crate) fn scan(bytes: &[u8], checksums: Checksums) -> Scan {
     match *bytes {
         [START, board, POWER..=FAULTS, DATA_BYTES, ..] if BOARDS.contains(&board) => {
@@ -46,16 +42,16 @@ pub(crate) fn scan(bytes: &[u8], checksums: Checksums) -> Scan {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Reply {
+pub(crate) struct Message {
     pub(crate) board: u8,
     pub(crate) command: u8,
     /// Bytes that a command does not use hold leftovers of earlier replies.
     pub(crate) data: [u8; 8],
 }
 
-impl Reply {
+impl Message {
     /// A frame that [`scan`] found.
-    pub(crate) fn new(frame: &[u8]) -> Self {
+    pub(crate) fn of(frame: &[u8]) -> Self {
         Self { board: frame[1], command: frame[2], data: frame.array(4).unwrap_or_default() }
     }
 }

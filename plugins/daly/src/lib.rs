@@ -1,33 +1,39 @@
 //! Driver for the `A5` protocol of the Daly BMS, over UART, RS485 and BLE.
 //!
 //! A reading is the replies to nine commands, two of which are answered with a burst of frames.
+//!
+//! The facts come from Daly's V1.2 specification, checked against frames published in jblance/mpp-solar and
+//! fl4p/batmon-ha. The current's direction is that of dbus-serialbattery, python-daly-bms and batmon-ha.
 
-mod cycle;
 mod faults;
 mod frame;
+mod values;
 
 use std::time::Duration;
 
-use packwatch_sdk::poll::{Pacing, Poller, Step, late_reply};
+use packwatch_sdk::poll::Pacing;
+use packwatch_sdk::polled::{Codec, Frame, Pack, Polled, Reply, Request};
 use packwatch_sdk::{
-    BleProfile, Checksums, Descriptor, Driver, Framer, Info, Output, SafeRequests, Settings, Setup, SetupError,
-    Transport, setting,
+    BleProfile, Checksums, Descriptor, Reading, Rejection, Scan, Setup, SetupError, Transport, setting,
 };
 use serde::Deserialize;
 
-use crate::cycle::{Counts, Cycle};
-use crate::frame::{COMMANDS, Reply};
+use crate::frame::{CELLS, COMMANDS, COUNTS, Message, PROBES};
+use crate::values::Counts;
+
+const BLE_HOST_ADDRESS: u8 = 0x80;
+/// A host asks board `n` from this address plus `n`.
+const WIRED_HOST_ADDRESS_BASE: u8 = 0x3F;
 
 /// The `daly` protocol.
-pub struct Daly {
-    checksums: Checksums,
-    is_capture: bool,
+pub type Daly = Polled<DalyCodec>;
+
+/// The frames of [`Daly`].
+pub struct DalyCodec {
     host_address: u8,
     /// The one board whose replies count: the configured one, or else the first that is heard.
     board: Option<u8>,
-    framer: Framer,
-    poller: Poller,
-    cycle: Cycle,
+    counts: Option<Counts>,
 }
 
 #[derive(Deserialize)]
@@ -36,7 +42,7 @@ struct Options {
     board: Option<u8>,
 }
 
-impl Driver for Daly {
+impl Codec for DalyCodec {
     fn descriptor() -> Descriptor {
         Descriptor {
             name: "daly".into(),
@@ -44,7 +50,7 @@ impl Driver for Daly {
             baud_rates: vec![9600],
             ble_profiles: vec![BleProfile::new("fff0", "fff1", "fff2"), BleProfile::new("ff00", "ff01", "ff02")],
             ble_name_prefixes: vec!["DL-".into()],
-            protections: faults::own_names(),
+            protections: faults::FAULT_BITS.own_names(),
             ..Descriptor::default()
         }
     }
@@ -54,100 +60,59 @@ impl Driver for Daly {
         if board.is_some_and(|board| !frame::BOARDS.contains(&board)) {
             return Err(SetupError::new(format!("`board` must be a number from 1 to {}", frame::BOARDS.end())));
         }
-        let (host_address, timeout_ms) = match setup.transport {
-            Transport::Ble => (0x80, 1500),
-            _ => (0x3F + board.unwrap_or(1), 600),
+        let host_address = match setup.transport {
+            Transport::Ble => BLE_HOST_ADDRESS,
+            _ => WIRED_HOST_ADDRESS_BASE + board.unwrap_or(1),
         };
-        // The gap outlasts the pause between two frames of a burst, whose spare frames must not be talked over.
-        let pacing =
-            Pacing { gap: Duration::from_millis(35), reply_timeout: Duration::from_millis(timeout_ms), retries: 1 };
-        Ok(Self {
-            checksums: setup.checksums,
-            is_capture: setup.transport == Transport::Capture,
-            host_address,
-            board,
-            framer: Framer::default(),
-            poller: Poller::new(setup, pacing),
-            cycle: Cycle::default(),
-        })
+        Ok(Self { host_address, board, counts: None })
     }
 
-    fn handle_bytes(&mut self, bytes: &[u8], now: Duration, out: &mut Output) {
-        self.framer.push(bytes);
-        self.read_frames(now, out);
-        self.handle_deadline(now, out);
+    /// The gap outlasts the pause between two frames of a burst, whose spare frames must not be talked over.
+    fn pacing(&self, transport: Transport) -> Pacing {
+        let reply_timeout = Duration::from_millis(if transport == Transport::Ble { 1500 } else { 600 });
+        Pacing { gap: Duration::from_millis(35), reply_timeout, retries: 1 }
     }
 
-    fn handle_deadline(&mut self, now: Duration, out: &mut Output) {
-        while let Some(step) = self.poller.next_step(now, out) {
-            match step {
-                Step::Cycle => {
-                    if self.cycle.take_reading().is_some() {
-                        out.reject_frame(late_reply());
-                    }
-                    for command in COMMANDS {
-                        self.poller.ask(frame::read_request(self.host_address, command));
-                    }
-                }
-                // All frames are equally long, so noise cannot hide a whole one.
-                Step::Missed => {}
-                Step::Done => self.report_reading(out),
-            }
+    fn requests(&self, _address: u8) -> Vec<Request> {
+        let request = |command: u8| Request::reading(command.into(), frame::read_request(self.host_address, command));
+        COMMANDS.map(request).into()
+    }
+
+    fn scan(&self, bytes: &[u8], _request: Option<&[u8]>, checksums: Checksums) -> Scan {
+        frame::scan(bytes, checksums)
+    }
+
+    fn classify(&mut self, frame: &[u8], _request: Option<&[u8]>) -> Result<Frame, Rejection> {
+        let Message { board, command, data } = Message::of(frame);
+        if *self.board.get_or_insert(board) != board {
+            return Ok(Frame::Unrelated);
         }
-    }
-
-    fn begin_probe(&mut self, _known_addresses: &[u8]) -> SafeRequests {
-        SafeRequests::only(COMMANDS.map(|command| frame::read_request(self.host_address, command)))
-    }
-
-    fn finish(&mut self, out: &mut Output) {
-        self.framer.flush();
-        self.read_frames(Duration::ZERO, out);
-        self.report_reading(out);
-    }
-}
-
-impl Daly {
-    fn read_frames(&mut self, now: Duration, out: &mut Output) {
-        while let Some(frame) = self.framer.next_frame(|bytes| frame::scan(bytes, self.checksums), out) {
-            let reply = Reply::new(frame);
-            if *self.board.get_or_insert(reply.board) == reply.board {
-                self.handle_reply(reply, now, out);
-            }
+        if command == COUNTS {
+            self.counts = Some(Counts { cells: data[0], probes: data[1] });
         }
+        let reply = Reply::to(command.into());
+        if !matches!(command, CELLS | PROBES) {
+            return Ok(Frame::Reply(reply));
+        }
+        // Boards number the frames of a burst from 1, although the specification says 0.
+        let parts = values::burst_length(command, self.counts);
+        let part = data[0].checked_sub(1).filter(|part| *part < parts);
+        Ok(part.map_or(Frame::Padding, |part| Frame::Reply(reply.part_of(part, parts))))
     }
 
-    fn report_reading(&mut self, out: &mut Output) {
-        if let Some(reading) = self.cycle.take_reading() {
-            out.report(reading);
+    fn decode(&mut self, reply: Reply, frame: &[u8], pack: &mut Pack) -> Result<(), Rejection> {
+        let message = Message::of(frame);
+        values::decode(message, reply.part, self.counts, &mut pack.reading);
+        // The counts are all that these commands tell about the board itself.
+        if message.command == COUNTS {
+            pack.info_mut().extra.set("board", message.board);
+            pack.settings_mut().values.set(setting::CELL_COUNT, message.data[0]);
+            pack.settings_mut().values.set("probe_count", message.data[1]);
         }
+        Ok(())
     }
 
-    fn handle_reply(&mut self, reply: Reply, now: Duration, out: &mut Output) {
-        out.accept_frame();
-        if self.is_capture && self.cycle.is_ended_by(reply) {
-            self.report_reading(out);
-        }
-        let old_counts = self.cycle.counts();
-        self.cycle.add(reply);
-        if let Some(counts) = self.cycle.counts().filter(|counts| Some(*counts) != old_counts) {
-            describe(reply.board, counts, out);
-        }
-
-        let ends_reply = self.cycle.ends_reply(reply);
-        self.poller.received(now, |request| frame::requested_command(request) == reply.command && ends_reply);
-        if self.cycle.is_complete() {
-            self.report_reading(out);
-        }
+    fn complete_reading(&self, reading: &mut Reading) {
+        reading.cells_v.truncate(values::cell_count(reading, self.counts));
     }
-}
-
-/// The counts are all that these commands tell about the board itself.
-fn describe(board: u8, counts: Counts, out: &mut Output) {
-    let (mut info, mut settings) = (Info::default(), Settings::default());
-    info.extra.set("board", board);
-    settings.values.set(setting::CELL_COUNT, counts.cells);
-    settings.values.set("probe_count", counts.probes);
-    out.report(info);
-    out.report(settings);
 }

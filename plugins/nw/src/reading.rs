@@ -2,12 +2,12 @@
 
 use packwatch_sdk::protection::*;
 use packwatch_sdk::wire::scaled;
-use packwatch_sdk::{Reading, Rejection};
+use packwatch_sdk::{AlarmBits, Reading};
 
 use crate::registers::{CALIBRATING, CELLS, PROTOCOL_VERSION, Registers, VERSION, WORKING_MINUTES};
 
 /// Bits 2 and 3 are specified for the pack, but a cell always reaches its limit first.
-const ALARM_BITS: &[(u32, &str)] = &[
+const ALARM_BITS: AlarmBits = AlarmBits::new(&[
     (0, LOW_SOC),
     (1, MOSFET_OVERTEMPERATURE),
     (2, CELL_OVERVOLTAGE),
@@ -22,57 +22,61 @@ const ALARM_BITS: &[(u32, &str)] = &[
     (11, CELL_UNDERVOLTAGE),
     (12, FRONTEND_FAULT),
     (13, FRONTEND_FAULT),
-];
+]);
+
+const VOLTAGE: u8 = 0x83;
+const ALARMS: u8 = 0x8B;
 
 /// As many as the byte count of the cell register has room for.
 const MAX_CELLS: usize = 85;
 
-/// `None` for a reply to a request for one other register.
-pub(crate) fn decode(registers: &Registers) -> Result<Option<Reading>, Rejection> {
-    let number = |id| registers.number(id);
-    if !registers.has(CELLS) && !registers.has(0x83) {
-        return Ok(None);
+/// Leaves the reading empty for a reply to a request for one other register.
+pub(crate) fn decode(registers: &Registers, reading: &mut Reading) {
+    if ![CELLS, VOLTAGE, ALARMS].into_iter().any(|id| registers.has(id)) {
+        return;
     }
+    let number = |id| registers.number(id);
     let status = |bit: u32| number(0x8C).map(|status| status >> bit & 1 == 1);
-    let mut reading = Reading {
-        cells_v: registers.bytes(CELLS).map_or(Ok(Vec::new()), |value| cells_v(&value[1..]))?,
-        voltage_v: number(0x83).map(|raw| scaled(raw, 100)),
-        current_a: current_a(registers),
-        soc_percent: number(0x85).map(f64::from),
-        cycles: number(0x87),
-        cycled_ah: number(0x89).map(f64::from),
-        protections: number(0x8B).map(|alarms| Protections::from_bits(alarms.into(), ALARM_BITS)),
-        protections_raw: number(0x8B).map(u64::from),
-        charge_enabled: status(0),
-        discharge_enabled: status(1),
-        balancing: status(2),
-        capacity_ah: number(0xAA).map(f64::from),
-        uptime_s: number(WORKING_MINUTES).map(|minutes| u64::from(minutes) * 60),
-        ..Reading::default()
-    };
+    reading.voltage_v = number(VOLTAGE).map(|raw| scaled(raw, 100));
+    reading.current_a = current_a(registers);
+    reading.soc_percent = number(0x85).map(f64::from);
+    reading.cycles = number(0x87);
+    reading.cycled_ah = number(0x89).map(f64::from);
+    reading.charge_enabled = status(0);
+    reading.discharge_enabled = status(1);
+    reading.balancing = status(2);
+    reading.capacity_ah = number(0xAA).map(f64::from);
+    reading.uptime_s = number(WORKING_MINUTES).map(|minutes| u64::from(minutes) * 60);
+    if let Some([_byte_count, entries @ ..]) = registers.bytes(CELLS) {
+        set_cells(reading, entries);
+    }
+    if let Some(alarms) = number(ALARMS) {
+        ALARM_BITS.set_protections(reading, alarms.into());
+    }
     for (id, sensor) in [(0x80, "mosfet"), (0x81, "probe1"), (0x82, "probe2")] {
         reading.temperatures_c.set_known(sensor, number(id).and_then(temperature_c));
     }
     reading.extra.set_known("probe_count", number(0x86));
     reading.extra.set_known("cell_count", number(0x8A));
     reading.extra.set_known("calibrating_current", number(CALIBRATING).map(|raw| raw != 0));
-    Ok(Some(reading))
 }
 
-fn cells_v(entries: &[u8]) -> Result<Vec<Option<f64>>, Rejection> {
-    let (entries, []) = entries.as_chunks() else {
-        return Err(Rejection::malformed("the cell list is not a whole number of cells"));
-    };
-    let mut cells_v = vec![None; entries.len()];
+/// An entry that is cut short or has an impossible cell number costs only itself.
+fn set_cells(reading: &mut Reading, entries: &[u8]) {
+    let (entries, leftover) = entries.as_chunks();
+    reading.suspect |= !leftover.is_empty();
+    reading.cells_v = vec![None; entries.len()];
     for &[number, high, low] in entries {
         let number = usize::from(number);
         if !(1..=MAX_CELLS).contains(&number) {
-            return Err(Rejection::malformed(format!("the cell list has a cell number {number}")));
+            reading.suspect = true;
+            continue;
         }
-        cells_v.resize(cells_v.len().max(number), None);
-        cells_v[number - 1] = Some(scaled(u16::from_be_bytes([high, low]), 1000));
+        if reading.cells_v.len() < number {
+            reading.cells_v.resize(number, None);
+        }
+        reading.cells_v[number - 1] = Some(scaled(u16::from_be_bytes([high, low]), 1000));
     }
-    Ok(cells_v)
 }
 
 fn current_a(registers: &Registers) -> Option<f64> {
@@ -96,6 +100,7 @@ fn protocol_version(registers: &Registers) -> Option<u32> {
     })
 }
 
+/// Frost is counted up from 100. What lies above 140 is no probe.
 fn temperature_c(raw: u32) -> Option<f64> {
     match raw {
         0..100 => Some(f64::from(raw)),

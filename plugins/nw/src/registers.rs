@@ -70,7 +70,9 @@ impl<'a> Registers<'a> {
     pub(crate) fn constant_part(&self) -> Vec<u8> {
         let mut bytes = self.payload[..self.walked].to_vec();
         let measurements = (CELLS..FIRST_SETTING).chain([WORKING_MINUTES, CALIBRATING]);
-        measurements.filter_map(|id| self.place(id)).for_each(|place| bytes[place].fill(0));
+        for place in measurements.filter_map(|id| self.place(id)) {
+            bytes[place].fill(0);
+        }
         bytes
     }
 }

@@ -29,7 +29,8 @@ pub(crate) fn is_factory_password(field: &[u8]) -> Option<bool> {
 
 /// See [`Driver::blank_secrets`](packwatch_sdk::Driver::blank_secrets).
 pub(crate) fn blank(bytes: &mut [u8], at_end: bool) -> usize {
-    let (mut loose_start, mut position) = (0, 0);
+    let mut loose_start = 0;
+    let mut position = 0;
     while position < bytes.len() {
         match frame::scan(&bytes[position..], Checksums::Ignore) {
             Scan::Frame(length) if layout_holds(Frame(&bytes[position..][..length])) => {
@@ -58,7 +59,8 @@ fn blank_frame(bytes: &mut [u8]) {
     let frame = Frame(bytes);
     let error = frame.sent_sum().wrapping_sub(frame.computed_sum());
     let registers = Registers::walk(frame.payload());
-    let (payload_range, unread) = (frame.payload_range(), registers.unread().len());
+    let payload_range = frame.payload_range();
+    let unread = registers.unread().len();
     let password = if frame.is_password_command() { Some(0..payload_range.len()) } else { registers.place(PASSWORD) };
 
     let payload = &mut bytes[payload_range];
@@ -66,7 +68,8 @@ fn blank_frame(bytes: &mut [u8]) {
     blank_loose(&mut payload[first_unread..], true);
     payload[password.unwrap_or_default()].fill(BLANK);
 
-    let (sum, sum_start) = (Frame(bytes).computed_sum().wrapping_add(error), bytes.len() - 2);
+    let sum = Frame(bytes).computed_sum().wrapping_add(error);
+    let sum_start = bytes.len() - 2;
     bytes[sum_start..].copy_from_slice(&sum.to_be_bytes());
 }
 

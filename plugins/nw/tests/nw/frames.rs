@@ -25,8 +25,10 @@ pub(crate) fn reply(payload: &str) -> Vec<u8> {
 
 /// The usual reply, with parts of its payload replaced.
 pub(crate) fn reply_with(changes: &[(&str, &str)]) -> Vec<u8> {
-    reply(&changes.iter().fold(PAYLOAD.to_owned(), |payload, (old, new)| {
+    let mut payload = PAYLOAD.to_owned();
+    for (old, new) in changes {
         assert_eq!(payload.matches(old).count(), 1, "{old}");
-        payload.replace(old, new)
-    }))
+        payload = payload.replace(old, new);
+    }
+    reply(&payload)
 }

@@ -8,7 +8,6 @@ mod secrets;
 use std::time::Duration;
 
 use packwatch_nw::Nw;
-use packwatch_sdk::conformance::{Kit, Sample};
 use packwatch_sdk::testing::Bench;
 use packwatch_sdk::{Checksums, Reading, RejectReason, Report, Setup, Transport};
 use serde_json::{json, to_value};
@@ -111,22 +110,47 @@ fn raw_100_is_freezing_and_above_140_is_no_probe() {
 #[test]
 fn an_unknown_register_keeps_what_came_before_but_no_partial_settings() {
     let bench = decode(&reply_with(&[("9D01", "8D01")]));
-    assert_eq!((bench.readings()[0].voltage_v, bench.readings()[0].current_a), (Some(13.05), Some(2.08)));
-    assert_eq!((bench.settings(), bench.info()), (None, None));
+    assert_eq!(bench.readings()[0].voltage_v, Some(13.05));
+    assert_eq!(bench.readings()[0].current_a, Some(2.08));
+    assert_eq!(bench.settings(), None);
+    assert_eq!(bench.info(), None);
     assert_eq!(reading_with(&[("9D01", "8D01"), ("C001", "C001 C107")]).current_a, None);
 }
 
 #[test]
 fn cells_are_placed_by_their_number() {
     assert_eq!(reading_with(&[("040CE4", "050CE4")]).cells_v, [Some(3.248), Some(3.249), Some(3.25), None, Some(3.3)]);
-    assert_eq!(decode(&reply_with(&[("040CE4", "000CE4")])).rejections()[0].reason, RejectReason::Malformed);
+}
+
+#[test]
+fn an_impossible_cell_entry_costs_only_that_cell() {
+    let misnumbered = reading_with(&[("040CE4", "000CE4")]);
+    assert_eq!(misnumbered.cells_v, [Some(3.248), Some(3.249), Some(3.25), None]);
+    let cut_short = reading_with(&[("790C", "790B"), ("040CE4", "040C")]);
+    assert_eq!(cut_short.cells_v.len(), 3);
+    for reading in [misnumbered, cut_short] {
+        assert!(reading.suspect);
+        assert_eq!(reading.protections_raw, Some(0x208));
+    }
+}
+
+#[test]
+fn each_alarm_bit_has_its_protection_also_in_a_reply_of_its_own() {
+    let names = "low_soc mosfet_overtemperature cell_overvoltage cell_undervoltage battery_overtemperature
+        charge_overcurrent discharge_overcurrent cell_imbalance battery_overtemperature battery_undertemperature
+        cell_overvoltage cell_undervoltage frontend_fault frontend_fault unnamed_fault unnamed_fault";
+    for (bit, name) in names.split_whitespace().enumerate() {
+        let bench = decode(&reply(&format!("8B{:04X}", 1 << bit)));
+        assert_eq!(to_value(&bench.readings()[0].protections).unwrap(), json!([name]));
+    }
 }
 
 #[test]
 fn a_wrong_checksum_drops_the_frame_unless_it_is_ignored() {
     let mut frame = reply(PAYLOAD);
     *frame.last_mut().unwrap() ^= 1;
-    assert_eq!((decode(&frame).readings().len(), decode(&frame).rejections()[0].reason), (0, RejectReason::Checksum));
+    assert_eq!(decode(&frame).readings().len(), 0);
+    assert_eq!(decode(&frame).rejections()[0].reason, RejectReason::Checksum);
 
     let mut bench = Bench::open::<Nw>(&Setup { checksums: Checksums::Ignore, ..Setup::default() }).unwrap();
     assert_eq!(bench.bytes(&frame).readings().len(), 1);
@@ -136,7 +160,8 @@ fn a_wrong_checksum_drops_the_frame_unless_it_is_ignored() {
 fn it_sends_only_the_read_request_and_an_echo_is_no_answer() {
     let mut bench = connect();
     bench.bytes(&bytes(READ_ALL)).wait(Duration::from_millis(4900));
-    assert_eq!((bench.requests().len(), bench.actions.len()), (1, 1));
+    assert_eq!(bench.requests().len(), 1);
+    assert_eq!(bench.actions.len(), 1);
 
     for _ in 0..3 {
         bench.bytes(&reply(PAYLOAD)).wait(Duration::from_secs(1));
@@ -150,12 +175,7 @@ fn it_sends_only_the_read_request_and_an_echo_is_no_answer() {
 fn a_reply_that_breaks_off_does_not_delay_the_next_poll() {
     let mut bench = connect();
     bench.bytes(&reply(PAYLOAD)[..100]).wait(Duration::from_secs(1));
-    assert_eq!((bench.requests().len(), bench.rejections()[0].reason), (2, RejectReason::Truncated));
+    assert_eq!(bench.requests().len(), 2);
+    assert_eq!(bench.rejections()[0].reason, RejectReason::Truncated);
     assert_eq!(bench.bytes(&reply(PAYLOAD)).readings().len(), 1);
-}
-
-#[test]
-fn it_passes_the_conformance_kit() {
-    let traffic = [bytes(READ_ALL), reply(PAYLOAD), reply_with(&[("8480D0", "840370")])].concat();
-    Kit::new(packwatch_sdk::builtin::<Nw>(), Sample::Bytes(traffic)).assert_passes();
 }

@@ -6,7 +6,8 @@ use crate::frames::{PASSWORD, PAYLOAD, reply, reply_with};
 
 /// What `packwatch record` would save of `stream`, were it to arrive in chunks of this size.
 fn recorded(stream: &[u8], chunk_bytes: usize) -> Vec<u8> {
-    let (mut saved, mut held) = (Vec::new(), Vec::new());
+    let mut saved = Vec::new();
+    let mut held = Vec::new();
     for chunk in stream.chunks(chunk_bytes) {
         held.extend(chunk);
         let safe = Nw::blank_secrets(&mut held, false);
@@ -23,7 +24,8 @@ fn assert_hidden(stream: &[u8], good_frames: usize) {
         let saved = recorded(stream, chunk_bytes);
         let leaks = saved.windows(2).any(|pair| PASSWORD.windows(2).any(|secret| secret == pair));
         assert!(!leaks, "{} became {}", hex::encode(stream), hex::encode(&saved));
-        assert_eq!((saved.len(), decode(&saved).readings().len()), (stream.len(), good_frames));
+        assert_eq!(saved.len(), stream.len());
+        assert_eq!(decode(&saved).readings().len(), good_frames);
     }
 }
 
@@ -41,7 +43,8 @@ fn a_blanked_frame_decodes_as_before_however_it_was_split() {
     let original = decode(&reply(PAYLOAD));
     for chunk_bytes in 1..40 {
         let blanked = decode(&recorded(&reply(PAYLOAD), chunk_bytes));
-        assert_eq!((blanked.readings(), blanked.settings()), (original.readings(), original.settings()));
+        assert_eq!(blanked.readings(), original.readings());
+        assert_eq!(blanked.settings(), original.settings());
         assert_eq!(blanked.info().unwrap().factory_password, None);
     }
 }
