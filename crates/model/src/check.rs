@@ -2,104 +2,146 @@
 
 use std::ops::RangeInclusive;
 
-use crate::{Body, Fields, Name, Reading, Value};
+use crate::{Body, Field, FieldRef, FieldType, Fields, Name, Reading, Unit, Value};
 
 /// The most cells in one pack.
 pub const MAX_CELLS: usize = 512;
 /// The most temperatures, protections, extras or settings in one event.
-const MAX_FIELDS: usize = 256;
-const MAX_TEXT_BYTES: usize = 1024;
+pub(crate) const MAX_FIELDS: usize = 256;
+pub(crate) const MAX_TEXT_BYTES: usize = 1024;
 const MAX_MESSAGE_BYTES: usize = 64 << 10;
 
 /// A 12 V block counts as a cell, and a lost balance lead doubles its neighbour.
-const CELL_V: RangeInclusive<f64> = -5.0..=32.0;
+pub(crate) const CELL_V: RangeInclusive<f64> = -5.0..=32.0;
 const TEMPERATURE_C: RangeInclusive<f64> = -100.0..=1000.0;
 const PACK_V: RangeInclusive<f64> = -10.0..=2000.0;
 const CURRENT_A: RangeInclusive<f64> = -10_000.0..=10_000.0;
 /// Some boards count a little past full.
 const PERCENT: RangeInclusive<f64> = 0.0..=150.0;
-const ANY_NUMBER: RangeInclusive<f64> = -1e15..=1e15;
+pub(crate) const ANY_NUMBER: RangeInclusive<f64> = -1e15..=1e15;
+
+/// The numbers that a field of a reading can hold.
+#[inline]
+pub(crate) fn possible_range(field: &Field) -> RangeInclusive<f64> {
+    match (field.unit, field.field_type) {
+        (Some(Unit::Volt), FieldType::Cells) => CELL_V,
+        (Some(Unit::Volt), _) => PACK_V,
+        (Some(Unit::Ampere), _) if field.name == "current_a" => CURRENT_A,
+        (Some(Unit::Celsius), _) => TEMPERATURE_C,
+        (Some(Unit::Percent), _) => PERCENT,
+        _ => ANY_NUMBER,
+    }
+}
+
+/// Why an event cannot be stored.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Invalid<'a> {
+    #[error("{name} cannot be {value}")]
+    Number { name: &'a str, value: f64 },
+    #[error("{name} has {count} cells, more than the limit of {MAX_CELLS}")]
+    TooManyCells { name: &'a str, count: usize },
+    #[error("{0} names in one list are more than the limit of {MAX_FIELDS}")]
+    TooManyNames(usize),
+    #[error("the name {:?} is not up to 64 of a-z, 0-9 and _", format!("{:.64}", .0))]
+    Name(&'a str),
+    #[error("{0} is longer than {MAX_TEXT_BYTES} bytes")]
+    LongText(&'a str),
+    #[error("a message is longer than {MAX_MESSAGE_BYTES} bytes")]
+    LongMessage,
+}
 
 impl Body {
     /// Refuses physically impossible values, names that a store could not take, and sizes past the limits.
     pub fn check(&self) -> Result<(), String> {
+        self.validate().map_err(|invalid| invalid.to_string())
+    }
+
+    pub(crate) fn validate(&self) -> Result<(), Invalid<'_>> {
         match self {
             Self::Reading(reading) => check_reading(reading),
             Self::Info(info) => {
-                info.texts().try_for_each(|(name, text)| check_text(name, text))?;
+                for (name, text) in info.texts() {
+                    check_text(name, text)?;
+                }
                 check_values(&info.extra)
             }
             Self::Settings(settings) => check_values(&settings.values),
-            Self::Link(change) => change.reason.as_deref().map_or(Ok(()), check_message),
+            Self::Link(change) => check_message(change.reason.as_deref().unwrap_or_default()),
             Self::Alarm(alarm) => {
                 check_names([&alarm.rule].into_iter())?;
-                alarm.value.map_or(Ok(()), |value| check_number("value", value, &ANY_NUMBER))?;
+                check_number("value", alarm.value.unwrap_or_default(), &ANY_NUMBER)?;
                 check_message(&alarm.message)
             }
         }
     }
 }
 
-fn check_reading(reading: &Reading) -> Result<(), String> {
-    let ranges = [
-        ("voltage_v", reading.voltage_v, PACK_V),
-        ("current_a", reading.current_a, CURRENT_A),
-        ("soc_percent", reading.soc_percent, PERCENT),
-        ("soh_percent", reading.soh_percent, PERCENT),
-    ];
-    for (name, value, range) in ranges {
-        value.map_or(Ok(()), |value| check_number(name, value, &range))?;
+fn check_reading(reading: &Reading) -> Result<(), Invalid<'_>> {
+    for (field, value) in reading.fields() {
+        match value {
+            FieldRef::Cells(cells) => check_cells(field.name, cells, &possible_range(field))?,
+            FieldRef::Sensors(sensors) => {
+                check_names(sensors.iter().map(|(name, _)| name))?;
+                for (name, value) in sensors.iter() {
+                    check_number(name, *value, &possible_range(field))?;
+                }
+            }
+            FieldRef::Protections(Some(protections)) => check_names(protections.iter())?,
+            FieldRef::Extra(values) => check_values(values)?,
+            _ => {
+                if let Some(number) = value.number() {
+                    check_number(field.name, number, &possible_range(field))?;
+                }
+            }
+        }
     }
-    reading.numbers().try_for_each(|(name, value)| check_number(name, value, &ANY_NUMBER))?;
-    check_cells("cells_v", &reading.cells_v, &CELL_V)?;
-    check_names(reading.temperatures_c.iter().map(|(name, _)| name))?;
-    reading.temperatures_c.iter().try_for_each(|(name, value)| check_number(name, *value, &TEMPERATURE_C))?;
-    reading.protections.as_ref().map_or(Ok(()), |protections| check_names(protections.iter()))?;
-    check_values(&reading.extra)
+    Ok(())
 }
 
-fn check_values(fields: &Fields) -> Result<(), String> {
+fn check_values(fields: &Fields) -> Result<(), Invalid<'_>> {
     check_names(fields.iter().map(|(name, _)| name))?;
-    fields.iter().try_for_each(|(name, value)| match value {
-        Value::Flag(_) => Ok(()),
-        Value::Number(number) => check_number(name, *number, &ANY_NUMBER),
-        Value::Text(text) => check_text(name, text),
-        Value::PerCell(cells) => check_cells(name, cells, &ANY_NUMBER),
-    })
+    for (name, value) in fields.iter() {
+        match value {
+            Value::Flag(_) => {}
+            Value::Number(number) => check_number(name, *number, &ANY_NUMBER)?,
+            Value::Text(text) => check_text(name, text)?,
+            Value::PerCell(cells) => check_cells(name, cells, &ANY_NUMBER)?,
+        }
+    }
+    Ok(())
 }
 
-fn check_names<'a>(mut names: impl ExactSizeIterator<Item = &'a Name>) -> Result<(), String> {
+fn check_names<'a>(mut names: impl ExactSizeIterator<Item = &'a Name>) -> Result<(), Invalid<'a>> {
     if names.len() > MAX_FIELDS {
-        return Err(format!("{} names in one list are more than the limit of {MAX_FIELDS}", names.len()));
+        return Err(Invalid::TooManyNames(names.len()));
     }
     match names.find(|name| !name.is_identifier()) {
-        Some(name) => Err(format!("the name {:?} is not up to 64 of a-z, 0-9 and _", format!("{name:.64}"))),
+        Some(name) => Err(Invalid::Name(name)),
         None => Ok(()),
     }
 }
 
-fn check_cells(name: &str, cells: &[Option<f64>], range: &RangeInclusive<f64>) -> Result<(), String> {
+fn check_cells<'a>(name: &'a str, cells: &[Option<f64>], range: &RangeInclusive<f64>) -> Result<(), Invalid<'a>> {
     if cells.len() > MAX_CELLS {
-        return Err(format!("{name} has {} cells, more than the limit of {MAX_CELLS}", cells.len()));
+        return Err(Invalid::TooManyCells { name, count: cells.len() });
     }
-    cells.iter().flatten().try_for_each(|value| check_number(name, *value, range))
+    for value in cells.iter().flatten() {
+        check_number(name, *value, range)?;
+    }
+    Ok(())
 }
 
 #[inline]
-fn check_number(name: &str, value: f64, range: &RangeInclusive<f64>) -> Result<(), String> {
-    if range.contains(&value) { Ok(()) } else { Err(format!("{name} cannot be {value}")) }
+fn check_number<'a>(name: &'a str, value: f64, range: &RangeInclusive<f64>) -> Result<(), Invalid<'a>> {
+    if range.contains(&value) { Ok(()) } else { Err(Invalid::Number { name, value }) }
 }
 
-fn check_text(name: &str, text: &str) -> Result<(), String> {
-    if text.len() <= MAX_TEXT_BYTES { Ok(()) } else { Err(format!("{name} is longer than {MAX_TEXT_BYTES} bytes")) }
+fn check_text<'a>(name: &'a str, text: &str) -> Result<(), Invalid<'a>> {
+    if text.len() <= MAX_TEXT_BYTES { Ok(()) } else { Err(Invalid::LongText(name)) }
 }
 
-fn check_message(text: &str) -> Result<(), String> {
-    if text.len() <= MAX_MESSAGE_BYTES {
-        Ok(())
-    } else {
-        Err(format!("a message is longer than {MAX_MESSAGE_BYTES} bytes"))
-    }
+fn check_message(text: &str) -> Result<(), Invalid<'static>> {
+    if text.len() <= MAX_MESSAGE_BYTES { Ok(()) } else { Err(Invalid::LongMessage) }
 }
 
 #[cfg(test)]

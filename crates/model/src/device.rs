@@ -42,6 +42,16 @@ impl Info {
         .into_iter()
         .filter_map(|(name, text)| Some((name, text.as_deref()?)))
     }
+
+    pub(crate) fn texts_mut(&mut self) -> [(&'static str, &mut Option<String>); 5] {
+        [
+            ("model", &mut self.model),
+            ("hardware_version", &mut self.hardware_version),
+            ("firmware_version", &mut self.firmware_version),
+            ("serial_number", &mut self.serial_number),
+            ("device_name", &mut self.device_name),
+        ]
+    }
 }
 
 /// How a BMS is set up. It holds only what stays the same until somebody changes it, because a change raises an alarm.

@@ -18,3 +18,7 @@ pub const CELL_MAX_V: &str = "cell_max_v";
 pub const MEMBERS: &str = "members";
 /// For a bank: how many of them are silent. While any is, it has no totals.
 pub const SILENT_MEMBERS: &str = "silent_members";
+/// Text: the values that were left out of this reading because no battery can have them, such as `cells_v.3`.
+pub const IMPOSSIBLE_VALUES: &str = "impossible_values";
+/// Text, in device info: something that the driver found odd and the user should know of. The collector logs it.
+pub const NOTICE: &str = "notice";

@@ -21,7 +21,8 @@ impl<T> Fields<T> {
     /// Sets a field, replacing any earlier value.
     #[inline]
     pub fn set(&mut self, name: impl Into<Name>, value: impl Into<T>) {
-        let (name, value) = (name.into(), value.into());
+        let name = name.into();
+        let value = value.into();
         match self.0.iter_mut().find(|(known, _)| *known == name) {
             Some((_, slot)) => *slot = value,
             None => self.0.push((name, value)),
@@ -57,6 +58,11 @@ impl<T> Fields<T> {
     /// Every value, in order, for changing in place.
     pub fn values_mut(&mut self) -> impl Iterator<Item = &mut T> {
         self.0.iter_mut().map(|(_, value)| value)
+    }
+
+    /// Keeps the fields that `keep` accepts. It may change their values.
+    pub fn retain(&mut self, mut keep: impl FnMut(&Name, &mut T) -> bool) {
+        self.0.retain_mut(|(name, value)| keep(name, value));
     }
 
     /// How many fields there are.
@@ -105,7 +111,9 @@ impl<N: Into<Name>, T> FromIterator<(N, T)> for Fields<T> {
     fn from_iter<I: IntoIterator<Item = (N, T)>>(pairs: I) -> Self {
         let pairs = pairs.into_iter();
         let mut fields = Self::with_capacity(pairs.size_hint().0);
-        pairs.for_each(|(name, value)| fields.set(name, value));
+        for (name, value) in pairs {
+            fields.set(name, value);
+        }
         fields
     }
 }

@@ -81,18 +81,16 @@ pub fn check_labels(labels: &BTreeMap<Name, Name>) -> Result<(), String> {
     if labels.len() > MAX_LABELS {
         return Err(format!("there are more labels than the limit of {MAX_LABELS}; remove some"));
     }
-    labels.iter().try_for_each(|(key, value)| check_label(key, value))
-}
-
-fn check_label(key: &str, value: &str) -> Result<(), String> {
-    if !Name::new(key).is_identifier() {
-        return Err(format!("{key:?} cannot name a label; use a-z, 0-9 and _, starting with a letter"));
-    }
-    if RESERVED_LABELS.contains(&key) {
-        return Err(format!("packwatch sets the label `{key}` itself; choose another name"));
-    }
-    if value.is_empty() || value.len() > MAX_NAME_BYTES {
-        return Err(format!("the value of `{key}` must take 1 to {MAX_NAME_BYTES} bytes; correct or remove it"));
+    for (key, value) in labels {
+        if !key.is_identifier() {
+            return Err(format!("{key:?} cannot name a label; use a-z, 0-9 and _, starting with a letter"));
+        }
+        if RESERVED_LABELS.contains(&key.as_str()) {
+            return Err(format!("packwatch sets the label `{key}` itself; choose another name"));
+        }
+        if value.is_empty() || value.len() > MAX_NAME_BYTES {
+            return Err(format!("the value of `{key}` must take 1 to {MAX_NAME_BYTES} bytes; correct or remove it"));
+        }
     }
     Ok(())
 }

@@ -53,7 +53,9 @@ impl Protections {
 impl<N: Into<Name>> FromIterator<N> for Protections {
     fn from_iter<I: IntoIterator<Item = N>>(names: I) -> Self {
         let mut protections = Self::default();
-        names.into_iter().for_each(|name| protections.insert(name));
+        for name in names {
+            protections.insert(name);
+        }
         protections
     }
 }

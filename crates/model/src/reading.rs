@@ -79,12 +79,12 @@ impl Reading {
 
     /// The voltage of the lowest cell.
     pub fn cell_min_v(&self) -> Option<f64> {
-        self.extreme_cell_v(f64::lt).or_else(|| self.extra.number(extra::CELL_MIN_V))
+        self.extreme_cell_v(extra::CELL_MIN_V, f64::lt)
     }
 
     /// The voltage of the highest cell.
     pub fn cell_max_v(&self) -> Option<f64> {
-        self.extreme_cell_v(f64::gt).or_else(|| self.extra.number(extra::CELL_MAX_V))
+        self.extreme_cell_v(extra::CELL_MAX_V, f64::gt)
     }
 
     /// The highest cell less the lowest, rounded to a microvolt so that it prints without a tail.
@@ -92,9 +92,15 @@ impl Reading {
         Some(((self.cell_max_v()? - self.cell_min_v()?) * 1e6).round() / 1e6)
     }
 
-    /// Faster than `f64::min` and `f64::max`, which also allow for NaN.
-    fn extreme_cell_v(&self, beats: impl Fn(&f64, &f64) -> bool) -> Option<f64> {
-        self.cells_v.iter().flatten().copied().reduce(|best, next| if beats(&next, &best) { next } else { best })
+    /// Where the list of cells is missing or has a gap, the BMS's own extreme in the extra `reported` counts too.
+    fn extreme_cell_v(&self, reported: &str, beats: impl Fn(&f64, &f64) -> bool) -> Option<f64> {
+        // Faster than `f64::min` and `f64::max`, which also allow for NaN.
+        let better = |best, next| if beats(&next, &best) { next } else { best };
+        let listed = self.cells_v.iter().flatten().copied().reduce(better);
+        if listed.is_some() && self.cells_v.iter().all(Option::is_some) {
+            return listed;
+        }
+        listed.into_iter().chain(self.extra.number(reported)).reduce(better)
     }
 }
 

@@ -21,8 +21,16 @@ pub struct Field {
 
 impl Field {
     /// The field with this name.
-    pub fn named(name: &str) -> Option<&'static Self> {
-        Reading::FIELDS.iter().find(|field| field.name == name)
+    pub const fn named(name: &str) -> Option<&'static Self> {
+        // Spelled out, so that a constant can name a field and a wrong name fails to compile.
+        let mut rest = Reading::FIELDS;
+        while let [field, others @ ..] = rest {
+            if is_same(field.name.as_bytes(), name.as_bytes()) {
+                return Some(field);
+            }
+            rest = others;
+        }
+        None
     }
 
     /// Its value in `reading`.
@@ -35,6 +43,14 @@ impl Field {
     #[inline]
     pub fn get_mut<'a>(&self, reading: &'a mut Reading) -> FieldMut<'a> {
         (self.get_mut)(reading)
+    }
+}
+
+const fn is_same(left: &[u8], right: &[u8]) -> bool {
+    match (left, right) {
+        ([], []) => true,
+        ([first, left @ ..], [other_first, right @ ..]) => *first == *other_first && is_same(left, right),
+        _ => false,
     }
 }
 
