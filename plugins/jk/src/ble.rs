@@ -1,7 +1,8 @@
 use std::time::Duration;
 
 use packwatch_sdk::{
-    BleProfile, Checksums, Descriptor, Driver, Framer, Output, Scan, Setup, SetupError, Transport, checksum,
+    BleProfile, Checksums, Descriptor, Driver, Framer, Output, SafeRequests, Scan, Setup, SetupError, Transport,
+    checksum,
 };
 
 use crate::decoder::Decoder;
@@ -62,6 +63,10 @@ impl Driver for Jk {
         self.framer.flush();
         self.read_frames(Duration::ZERO, out);
         self.decoder.report_early_settings(out);
+    }
+
+    fn begin_probe(&mut self, _known_addresses: &[u8]) -> SafeRequests {
+        SafeRequests::only([Command::DeviceInfo.bytes(), Command::SettingsAndStream.bytes()])
     }
 
     fn blank_secrets(bytes: &mut [u8], at_end: bool) -> usize {
@@ -142,7 +147,10 @@ enum Step {
 impl Handshake {
     fn handle_frame(&mut self, kind: Option<Kind>, now: Duration, out: &mut Output) {
         match (kind, self.step) {
-            (Some(Kind::CellInfo), _) => (self.last_reading, self.is_repeat) = (Some(now), false),
+            (Some(Kind::CellInfo), _) => {
+                self.last_reading = Some(now);
+                self.is_repeat = false;
+            }
             (Some(Kind::DeviceInfo), Step::AwaitingInfo { attempts: 1.. }) => {
                 self.enter(Step::AwaitingAck, now + ACK_TIMEOUT, out);
             }

@@ -4,7 +4,7 @@ use packwatch_sdk::wire::{Wire, scaled};
 use packwatch_sdk::{Fields, Protections, Reading, extra, protection};
 
 use crate::frame::Frame;
-use crate::layout::{Layout, Slots, jk04_cells_v, jk04_leads_ohm, jk04_number};
+use crate::layout::{Layout, Slots, is_jk04_cell, jk04_cells_v, jk04_leads_ohm, jk04_number};
 
 /// Bit 19 is a reminder to change the password, and is set on many healthy packs.
 const ALARM_BITS: &[(u32, &str)] = &[
@@ -36,6 +36,9 @@ const ALARM_BITS: &[(u32, &str)] = &[
     (26, protection::DISCHARGE_OVERCURRENT),
     (27, protection::DISCHARGE_UNDERTEMPERATURE),
     (28, protection::SOFTWARE_LOCK),
+    (29, protection::UNNAMED_FAULT),
+    (30, protection::UNNAMED_FAULT),
+    (31, protection::UNNAMED_FAULT),
 ];
 
 /// The time until each tripped protection lets go, in the order of the frame.
@@ -57,7 +60,7 @@ pub(crate) fn own_protections() -> Vec<String> {
     ALARM_BITS.iter().filter(|(_, name)| !is_shared(*name)).map(|(_, name)| (*name).into()).collect()
 }
 
-/// `firmware` is the major version, if the device info has told it. `None` means that a number is not finite.
+/// `firmware` is the major version, if the device info has told it.
 #[inline]
 pub(crate) fn decode(frame: &Frame, layout: Layout, firmware: Option<u32>) -> Option<Reading> {
     match layout {
@@ -76,13 +79,13 @@ fn jk02(frame: &Frame, slots: Slots, firmware: Option<u32>) -> Option<Reading> {
 
     let mut extra = Fields::with_capacity(16);
     if present != 0 {
-        let leads_ohm = per_cell(present, slots.leads_milliohm(frame), |milliohm| Some(scaled(milliohm, 1000)));
+        let leads_ohm = per_cell(present, slots.leads_milliohm(frame), |milliohm| scaled(milliohm, 1000));
         extra.push(extra::LEAD_RESISTANCES_OHM, leads_ohm);
     }
     let lead_warnings = frame.u32_le(at(114))?;
     if lead_warnings != 0 {
         let warnings = (0..32).map(|slot| lead_warnings >> slot & 1);
-        extra.push("lead_warnings", per_cell(present | lead_warnings, warnings, |bit| Some(bit.into())));
+        extra.push("lead_warnings", per_cell(present | lead_warnings, warnings, f64::from));
     }
     // In the 24S layout these bytes are not confirmed, and read 0 on boards that have no such part.
     if slots == Slots::S32 {
@@ -101,7 +104,7 @@ fn jk02(frame: &Frame, slots: Slots, firmware: Option<u32>) -> Option<Reading> {
         cycles: Some(frame.u32_le(at(150))?),
         cycled_ah: Some(scaled(frame.u32_le(at(154))?, 1000)),
         uptime_s: Some(frame.u32_le(at(162))?.into()),
-        cells_v: per_cell(present, slots.cells_mv(frame), |mv| Some(scaled(mv, 1000))),
+        cells_v: per_cell(present, slots.cells_mv(frame), |mv| scaled(mv, 1000)),
         temperatures_c: temperatures_c(frame, slots, firmware)?,
         charge_enabled: Some(frame[at(166)] != 0),
         discharge_enabled: Some(frame[at(167)] != 0),
@@ -130,7 +133,8 @@ fn temperatures_c(frame: &Frame, slots: Slots, firmware: Option<u32>) -> Option<
     add("probe1", 1, frame.i16_le(slots.at(130))?);
     add("probe2", 2, frame.i16_le(slots.at(132))?);
     // "Probe 3", at 254, is a copy of the MOSFET's. Before firmware 14 the last two read 0 yet claim to be fitted.
-    let (probe4, probe5) = (frame.i16_le(256)?, frame.i16_le(258)?);
+    let probe4 = frame.i16_le(256)?;
+    let probe5 = frame.i16_le(258)?;
     if slots == Slots::S32 && ((probe4, probe5) != (0, 0) || firmware >= Some(14)) {
         add("probe4", 4, probe4);
         add("probe5", 5, probe5);
@@ -164,7 +168,8 @@ fn add_32s_extras(frame: &Frame, firmware: Option<u32>, extra: &mut Fields) -> O
         extra.push("sleep_in_s", seconds);
     }
     // Before firmware 15 both read 0, which would pass for "bulk".
-    let (phase, phase_time_s) = (frame[280], frame.u16_le(278)?);
+    let phase = frame[280];
+    let phase_time_s = frame.u16_le(278)?;
     if firmware >= Some(15) || phase != 0 || phase_time_s != 0 {
         extra.push("charge_phase", ["bulk", "absorption", "float"].get(usize::from(phase)).map_or("other", |it| it));
         extra.push("charge_phase_time_s", phase_time_s);
@@ -179,12 +184,14 @@ fn jk04(frame: &Frame) -> Option<Reading> {
     let mut reading = Reading {
         cells_v: per_cell(present, jk04_cells_v(frame), jk04_number),
         balancing: Some(frame[220] != 0),
-        balance_current_a: Some(jk04_number(frame.f32_le(222)?)?),
+        balance_current_a: Some(jk04_number(frame.f32_le(222)?)),
         uptime_s: Some(frame.u32_le(286)?.into()),
         ..Reading::default()
     };
     if present != 0 {
-        reading.voltage_v = jk04_number(jk04_cells_v(frame).map(f64::from).sum::<f64>());
+        if jk04_cells_v(frame).all(is_jk04_cell) {
+            reading.voltage_v = Some(jk04_number(jk04_cells_v(frame).map(f64::from).sum::<f64>()));
+        }
         reading.extra.push(extra::LEAD_RESISTANCES_OHM, per_cell(present, jk04_leads_ohm(frame), jk04_number));
     }
     Some(reading)
@@ -192,11 +199,11 @@ fn jk04(frame: &Frame) -> Option<Reading> {
 
 /// The slots up to the last one whose bit is set in `present`. A clear bit before that leaves a gap.
 #[inline]
-fn per_cell<T>(present: u32, slots: impl Iterator<Item = T>, convert: impl Fn(T) -> Option<f64>) -> Vec<Option<f64>> {
+fn per_cell<T>(present: u32, slots: impl Iterator<Item = T>, convert: impl Fn(T) -> f64) -> Vec<Option<f64>> {
     let used = 0..u32::BITS - present.leading_zeros();
     // Nearly every pack has no gap, and then the compiler can divide several at once.
     if present.count_ones() == used.end {
-        return slots.take(used.len()).map(convert).collect();
+        return slots.take(used.len()).map(|raw| Some(convert(raw))).collect();
     }
-    used.zip(slots).map(|(slot, raw)| convert(raw).filter(|_| present >> slot & 1 == 1)).collect()
+    used.zip(slots).map(|(slot, raw)| (present >> slot & 1 == 1).then(|| convert(raw))).collect()
 }

@@ -39,7 +39,8 @@ impl Decoder {
             (Kind::Settings, None) => self.early_settings = Some(Box::new(*frame)),
             (Kind::DeviceInfo, _) => {
                 let info = device_info::decode(frame);
-                (self.likely_layout, self.firmware) = (device_info::layout(&info), device_info::firmware(&info));
+                self.likely_layout = device_info::layout(&info);
+                self.firmware = device_info::firmware(&info);
                 self.report(info, out);
             }
         }

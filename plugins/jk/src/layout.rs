@@ -6,6 +6,8 @@ use crate::frame::Frame;
 
 /// No lithium cell reaches this, so a slot that does is not a cell voltage.
 const CELL_LIMIT_MV: u16 = 6000;
+/// A lost lead upsets the cells on both of its sides. More wild slots than that mean another layout.
+const MAX_WILD_CELLS: usize = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Layout {
@@ -53,12 +55,15 @@ impl Layout {
         }
     }
 
-    /// Whether every cell slot holds a voltage that a cell, however sick, can have.
+    /// Whether the slots hold cells, however sick. A wild value among them must not cost the frame with its alarms.
     pub(crate) fn is_possible(self, cell_info: &Frame) -> bool {
         match self {
-            // A lost balance lead gives one slot the voltage of two cells, and the sum still holds.
-            Self::Jk02(slots) => slots.cells_are_normal(cell_info) || slots.cells_add_up(cell_info) == Some(true),
-            Self::Jk04 => jk04_cells_v(cell_info).all(|cell_v| cell_v == 0.0 || (1e-4..6.0).contains(&cell_v)),
+            Self::Jk02(slots) => {
+                // All ones is a failed measurement, and says nothing about the layout.
+                let wild = slots.cells_mv(cell_info).filter(|mv| (CELL_LIMIT_MV..u16::MAX).contains(mv));
+                wild.count() <= MAX_WILD_CELLS || slots.cells_add_up(cell_info) == Some(true)
+            }
+            Self::Jk04 => jk04_cells_v(cell_info).filter(|cell_v| !is_jk04_cell(*cell_v)).count() <= MAX_WILD_CELLS,
         }
     }
 }
@@ -113,9 +118,17 @@ pub(crate) fn jk04_leads_ohm(cell_info: &Frame) -> impl Iterator<Item = f32> {
     floats(cell_info, 102)
 }
 
+/// Whether a JK04 slot is empty or holds the voltage of a cell.
+pub(crate) fn is_jk04_cell(cell_v: f32) -> bool {
+    cell_v == 0.0 || (1e-4..6.0).contains(&cell_v)
+}
+
 /// A JK04 number to four decimals, which is finer than the device measures and prints without a binary tail.
-pub(crate) fn jk04_number(number: impl Into<f64>) -> Option<f64> {
-    Some((number.into() * 1e4).round() / 1e4).filter(|number| number.is_finite())
+///
+/// NaN becomes infinity, which is as impossible and lets two reports be compared.
+pub(crate) fn jk04_number(number: impl Into<f64>) -> f64 {
+    let rounded = (number.into() * 1e4).round() / 1e4;
+    if rounded.is_nan() { f64::INFINITY } else { rounded }
 }
 
 fn floats(frame: &Frame, offset: usize) -> impl Iterator<Item = f32> {

@@ -2,6 +2,10 @@
 //! pack-to-pack bus of the inverter models.
 //!
 //! Offsets count from the first header byte, and numbers are little-endian.
+//!
+//! The facts come from JK's register map (RS485 Modbus V1.1) and app manual, checked against about 2,750 cell-info
+//! frames that owners have published, mostly with syssi/esphome-jk-bms and patman15/aiobmsble. The RS485 timing and the
+//! read of the model come from the notes and issues of mr-manuel/venus-os_dbus-serialbattery.
 
 mod ble;
 mod cell_info;

@@ -3,7 +3,7 @@ use std::time::Duration;
 use packwatch_sdk::Output;
 
 use crate::frame::{self, Kind};
-use crate::modbus::{self, Message, REQUEST_LENGTH, TRAILER_LENGTH};
+use crate::modbus::{Message, Request, TRAILER_LENGTH};
 use crate::schedule::Schedule;
 
 pub(crate) const MASTER_ADDRESS: u8 = 0;
@@ -16,6 +16,8 @@ const MASTER_GONE_AFTER: Duration = Duration::from_secs(30);
 const REQUEST_GAP: Duration = Duration::from_millis(100);
 /// A pack answers within 50 ms. One that is known to be there gets more time, for the sake of slow gateways.
 const SEARCH_TIMEOUT: Duration = Duration::from_millis(250);
+/// The reply to a read is short, and counts whenever it comes.
+const MODEL_TIMEOUT: Duration = Duration::from_millis(125);
 const REPLY_TIMEOUT: Duration = Duration::from_millis(500);
 /// A request that is heard later than this is not the adapter's echo of ours.
 const ECHO_TIMEOUT: Duration = Duration::from_secs(2);
@@ -29,7 +31,7 @@ pub(crate) struct Poller {
     /// The address that was asked last, until it answers.
     awaited: Option<u8>,
     /// Recent requests that a half-duplex adapter may yet echo, each with the time when it was sent.
-    unechoed: Vec<(Duration, [u8; REQUEST_LENGTH])>,
+    unechoed: Vec<(Duration, Vec<u8>)>,
 }
 
 impl Poller {
@@ -42,6 +44,10 @@ impl Poller {
             awaited: None,
             unechoed: Vec::new(),
         }
+    }
+
+    pub(crate) fn expect_strangers(&mut self, known_addresses: &[u8]) {
+        self.schedule.expect_strangers(known_addresses);
     }
 
     pub(crate) fn hear_bytes(&mut self, now: Duration) {
@@ -71,6 +77,10 @@ impl Poller {
                     self.quiet_until = self.quiet_until.max(now + LISTEN_TIME);
                 }
             }
+            Message::JkModel(address) => {
+                self.unechoed.retain(|(_, request)| request[0] != address);
+                self.schedule.note_jk(address);
+            }
             _ => self.quiet_until = now + MASTER_GONE_AFTER,
         }
     }
@@ -89,13 +99,18 @@ impl Poller {
 
     pub(crate) fn poll(&mut self, now: Duration, out: &mut Output) {
         let Some(poll) = self.schedule.next().filter(|_| self.is_due(now, out)) else { return };
-        let request = modbus::request(poll.address, poll.kind);
-        out.send(request);
+        let request = poll.request.to_bytes(poll.address);
+        out.send(request.clone());
         self.schedule.note_request(poll, now);
         self.unechoed.retain(|(sent_at, _)| now < *sent_at + ECHO_TIMEOUT);
         self.unechoed.push((now, request));
         self.awaited = Some(poll.address);
-        self.busy_until = now + if poll.is_live { REPLY_TIMEOUT } else { SEARCH_TIMEOUT };
+        let timeout = match poll.request {
+            Request::Model => MODEL_TIMEOUT,
+            Request::Frame(_) if poll.is_live => REPLY_TIMEOUT,
+            Request::Frame(_) => SEARCH_TIMEOUT,
+        };
+        self.busy_until = now + timeout;
         out.wake_at(self.busy_until);
     }
 }

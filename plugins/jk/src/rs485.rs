@@ -1,12 +1,14 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use packwatch_sdk::{Checksums, Descriptor, Driver, Framer, Output, Rejection, Scan, Setup, SetupError, Transport};
+use packwatch_sdk::{
+    Checksums, Descriptor, Driver, Framer, Output, Rejection, SafeRequests, Scan, Setup, SetupError, Transport,
+};
 
 use crate::decoder::Decoder;
 use crate::frame::{self, HEADER};
 use crate::layout::{Layout, Slots};
-use crate::modbus::{Message, TRAILER_LENGTH};
+use crate::modbus::{MODEL_REPLY_LENGTH, Message, Request, TRAILER_LENGTH};
 use crate::poller::{LISTEN_TIME_S, MASTER_ADDRESS, Poller};
 use crate::schedule::{POLLED_ADDRESSES, Schedule};
 use crate::{cell_info, secrets};
@@ -70,6 +72,13 @@ impl Driver for JkRs485 {
         self.read_messages(Duration::ZERO, out);
     }
 
+    fn begin_probe(&mut self, known_addresses: &[u8]) -> SafeRequests {
+        if let Some(poller) = &mut self.poller {
+            poller.expect_strangers(known_addresses);
+        }
+        SafeRequests::only(POLLED_ADDRESSES.map(|address| Request::Model.to_bytes(address)))
+    }
+
     fn blank_secrets(bytes: &mut [u8], at_end: bool) -> usize {
         secrets::blank(bytes, at_end)
     }
@@ -86,6 +95,8 @@ impl JkRs485 {
                 let new_decoder = || Decoder::on_bus(address, Layout::Jk02(Slots::S32));
                 let decoder = self.decoders.entry(address).or_insert_with(new_decoder);
                 answer = decoder.decode(frame, out);
+            } else if matches!(Message::at_front(message), Message::JkModel(_)) {
+                out.accept_frame();
             }
             if let Some(poller) = &mut self.poller {
                 poller.hear_message(message, answer, now, out);
@@ -94,13 +105,14 @@ impl JkRs485 {
     }
 }
 
-/// Finds a frame with its trailer, a trailer whose frame was lost, or a request.
+/// Finds a frame with its trailer, a trailer whose frame was lost, a request, or the reply that names a JK.
 fn scan(bytes: &[u8], checksums: Checksums) -> Scan {
     if !bytes.starts_with(&HEADER) {
         return match Message::at_front(bytes) {
             _ if HEADER.starts_with(bytes) => Scan::MaybeHeader,
             Message::Request(length) => Scan::Frame(length),
             Message::Trailer(_) => Scan::Frame(TRAILER_LENGTH),
+            Message::JkModel(_) => Scan::Frame(MODEL_REPLY_LENGTH),
             Message::Undecided => Scan::MaybeHeader,
             Message::Other => Scan::Skip(1),
         };

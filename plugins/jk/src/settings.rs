@@ -77,7 +77,7 @@ pub(crate) fn decode(frame: &Frame, layout: Layout) -> Settings {
         Layout::Jk04 => {
             values.set(setting::CELL_COUNT, frame[34]);
             for (offset, name) in JK04_NUMBERS {
-                values.set_known(name, frame.f32_le(offset).and_then(jk04_number));
+                values.set_known(name, frame.f32_le(offset).map(jk04_number));
             }
             values.set(setting::BALANCE_SWITCH, frame[114] != 0);
         }
@@ -120,7 +120,8 @@ fn add_32s(frame: &Frame, values: &mut Fields) {
     ];
     for (offset, trip, release) in lower_limits {
         // Firmware that lacks one holds 0 and 0, or 60 and 50, which cannot be a lower limit and its release.
-        let (trip_c, release_c) = (frame[offset].cast_signed(), frame[offset + 1].cast_signed());
+        let trip_c = frame[offset].cast_signed();
+        let release_c = frame[offset + 1].cast_signed();
         if trip_c < release_c {
             values.set(trip, trip_c);
             values.set(release, release_c);

@@ -6,7 +6,9 @@ use crate::frames::{ACK, Frame, SECRETS, cells_24s, cells_32s, cells_jk04, devic
 
 fn decode(frames: &[Frame]) -> Bench {
     let mut bench = Bench::open::<Jk>(&Setup::default()).unwrap();
-    frames.iter().for_each(|frame| _ = bench.bytes(&frame.0));
+    for frame in frames {
+        bench.bytes(&frame.0);
+    }
     bench.finish();
     bench
 }
@@ -65,8 +67,16 @@ fn a_balancer_reports_only_what_it_knows() {
         ..Reading::default()
     };
     assert_eq!(reading(&[cells_jk04()]), expected);
-    let bench = decode(&[cells_jk04(), cells_jk04().floats(10, &[f32::NAN]), cells_jk04().floats(222, &[f32::NAN])]);
-    assert_eq!((bench.readings().len(), bench.rejections().len()), (1, 2));
+}
+
+#[test]
+fn a_balancer_with_one_wild_number_keeps_the_others_and_has_no_sum() {
+    let wild_cell = reading(&[cells_jk04(), cells_jk04().floats(10, &[f32::NAN])]);
+    assert_eq!(wild_cell.cells_v[2], Some(3.2991));
+    assert!(wild_cell.cells_v[1].unwrap().is_infinite() && wild_cell.suspect);
+    assert_eq!(wild_cell.voltage_v, None);
+    let wild_current = reading(&[cells_jk04().floats(222, &[f32::NAN])]);
+    assert_eq!(wild_current.voltage_v, Some(9.8941));
 }
 
 #[test]
@@ -113,11 +123,25 @@ fn a_gap_keeps_the_cell_numbers_and_a_dead_cell_is_shown() {
 }
 
 #[test]
-fn a_bms_without_cells_is_read_and_impossible_cells_are_not() {
+fn a_bms_without_cells_is_read_and_a_frame_that_holds_no_cells_is_not() {
     let empty = reading(&[cells_32s().put(6, [0; 68]).longs(150, &[0]).longs(166, &[4])]);
     assert_eq!((protections(&empty), empty.cells_v.len(), empty.suspect), (vec!["cell_count_mismatch"], 0, false));
-    let bench = decode(&[cells_32s(), cells_32s().words(6, &[9000])]);
+    let bench = decode(&[cells_32s(), cells_32s().words(6, &[9000; 4])]);
     assert_eq!((bench.readings().len(), bench.rejections()[0].reason), (1, RejectReason::Implausible));
+}
+
+#[test]
+fn a_wild_cell_does_not_cost_the_frame_with_its_alarm() {
+    for (cells_mv, first_v) in [(&[9000][..], 9.0), (&[-1; 4], 65.535)] {
+        let wild = reading(&[cells_32s().words(6, cells_mv).longs(166, &[1 << 10])]);
+        assert_eq!(wild.cells_v[0], Some(first_v));
+        assert_eq!(protections(&wild), ["frontend_fault"]);
+    }
+}
+
+#[test]
+fn an_alarm_bit_without_a_name_is_a_fault_all_the_same() {
+    assert_eq!(protections(&reading(&[cells_32s().longs(166, &[1 << 30])])), ["unnamed_fault"]);
 }
 
 #[test]

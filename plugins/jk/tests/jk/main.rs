@@ -6,5 +6,6 @@ mod ble;
 mod conformance;
 mod decoding;
 mod frames;
+mod probe;
 mod rs485;
 mod secrets;
