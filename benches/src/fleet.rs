@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use packwatch_harness::{Collector, PATIENCE, Signal, wait_within};
+use packwatch_harness::{Collector, Signal, WAIT_TIMEOUT, wait_within};
 
 use crate::usage::{cpu_s, peak_mib};
 use crate::{latency, load, rounded, row};
@@ -67,7 +67,7 @@ fn measure(packs: usize) -> Cost {
 }
 
 pub(crate) fn wait_until_up(collector: &Collector, packs: usize) {
-    wait_within(PATIENCE * 2, "every pack to be up", || {
+    wait_within(WAIT_TIMEOUT * 2, "every pack to be up", || {
         std::thread::sleep(Duration::from_secs(3));
         (load::total(&collector.metrics(), "bms_up") >= packs as f64).then_some(())
     });

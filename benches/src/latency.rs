@@ -6,7 +6,7 @@ use std::process::Stdio;
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
-use packwatch_harness::{Metrics, PATIENCE, free_port, http, packwatch, wait_for};
+use packwatch_harness::{Metrics, WAIT_TIMEOUT, free_port, http, packwatch, wait_for};
 use packwatch_link::capture::Payload;
 use packwatch_sim::{Device, Fault, Model, PackSpec};
 use tempfile::TempDir;
@@ -52,7 +52,7 @@ pub(crate) fn run() {
                 std::thread::sleep(TRIP_EVERY);
                 let sent_at = Instant::now();
                 probe.write_all(&frame).unwrap();
-                (alarms.recv_timeout(PATIENCE).unwrap() - sent_at).as_secs_f64() * 1000.0
+                (alarms.recv_timeout(WAIT_TIMEOUT).unwrap() - sent_at).as_secs_f64() * 1000.0
             };
             probes.iter().map(trip).collect::<Vec<_>>()
         });

@@ -8,7 +8,7 @@ mod watch;
 use std::net::{SocketAddr, TcpListener};
 use std::time::{Duration, Instant};
 
-use packwatch_harness::{Collector, PATIENCE, Signal, free_port, wait_for};
+use packwatch_harness::{Collector, Signal, WAIT_TIMEOUT, free_port, wait_for};
 use packwatch_sim::{Device, Fault, Model, PackSpec, Place, Simulator};
 use requests::assert_only_reads;
 use tempfile::TempDir;
@@ -59,7 +59,8 @@ fn ports_and_gateways_that_are_gone_cost_little_and_are_read_when_they_return() 
         rustix::fs::open(&old_name, rustix::fs::OFlags::NOCTTY | rustix::fs::OFlags::CLOEXEC, 0.into()).unwrap();
     let (start, before) = (Instant::now(), watch.scrape());
     devices.iter_mut().for_each(Simulator::unplug);
-    let gone = watch.wait(PATIENCE, "the slowest retries", |now| ids.iter().all(|id| now.count("failures", id) >= 6.0));
+    let gone =
+        watch.wait(WAIT_TIMEOUT, "the slowest retries", |now| ids.iter().all(|id| now.count("failures", id) >= 6.0));
     let seconds = start.elapsed().as_secs_f64();
     let cpu_s = |scrape: &watch::Scrape| scrape.value("packwatch_process_cpu_seconds_total");
     assert!(cpu_s(&gone) - cpu_s(&before) < 0.25 * seconds, "{} CPU seconds", cpu_s(&gone) - cpu_s(&before));
@@ -136,7 +137,7 @@ fn noise_echoes_and_late_replies_change_no_value_and_draw_only_read_requests() {
 
     for (id, device) in &devices {
         let pack = if device.with(|device| device.model().is_bus()) { format!("{id}-1") } else { id.clone() };
-        let read = watch.wait(PATIENCE, id, |now| now.count("readings", id) >= 2.0);
+        let read = watch.wait(WAIT_TIMEOUT, id, |now| now.count("readings", id) >= 2.0);
         assert_eq!(
             (read.pack("voltage_volts", &pack), read.pack("current_amperes", &pack)),
             (Some(52.8), Some(-12.5)),

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use packwatch_harness::{Collector, Metrics, PATIENCE, wait_within};
+use packwatch_harness::{Collector, Metrics, WAIT_TIMEOUT, wait_within};
 
 /// A collector, and the sources in it that a fault elsewhere must not disturb. They are checked at every scrape.
 pub(crate) struct Watch {
@@ -28,7 +28,7 @@ impl Watch {
     pub(crate) fn spare(&mut self, ids: &[&'static str]) {
         self.scrape();
         self.bystanders.clear();
-        self.expect_readings(PATIENCE, ids);
+        self.expect_readings(WAIT_TIMEOUT, ids);
         self.bystanders = ids.iter().map(|id| Bystander { id, before: self.scrape(), since: Instant::now() }).collect();
     }
 
@@ -72,13 +72,13 @@ impl Watch {
     pub(crate) fn cause(&self, ids: &[&str], fault: impl FnOnce()) {
         let before = self.scrape();
         fault();
-        self.wait(PATIENCE, &format!("{ids:?} to fail"), |now| now.has_more("failures", ids, &before));
+        self.wait(WAIT_TIMEOUT, &format!("{ids:?} to fail"), |now| now.has_more("failures", ids, &before));
     }
 
     /// Waits until a source has logged `text`.
     #[track_caller]
     pub(crate) fn expect_message(&self, id: &str, text: &str) {
-        self.wait(PATIENCE, &format!("{id} to log {text:?}"), |_| self.times_logged(id, text) > 0);
+        self.wait(WAIT_TIMEOUT, &format!("{id} to log {text:?}"), |_| self.times_logged(id, text) > 0);
     }
 
     pub(crate) fn times_logged(&self, id: &str, text: &str) -> usize {
@@ -97,7 +97,7 @@ impl Watch {
         for _ in 0..MAX_ROUNDS {
             let before = self.scrape();
             reconnect();
-            let after = self.wait(PATIENCE, "descriptors and tasks to return to their level", |now| {
+            let after = self.wait(WAIT_TIMEOUT, "descriptors and tasks to return to their level", |now| {
                 [descriptors, tasks].iter().all(|series| now.value(series) <= before.value(series))
             });
             for series in [descriptors, tasks, memory] {

@@ -5,10 +5,10 @@ use std::time::Duration;
 use packwatch_model::Severity::{self, Critical, Info, Warning};
 use packwatch_model::protection::*;
 
-use crate::field::{Field, Plain, Sample};
-use crate::rule::Policy;
+use crate::policy::Policy;
 
 pub(crate) const PACK_SILENT: &str = "pack_silent";
+pub(crate) const IMPOSSIBLE_VALUE: &str = "impossible_value";
 pub(crate) const BANK_INCOMPLETE: &str = "bank_incomplete";
 pub(crate) const EMERGENCY_MODE: &str = "emergency_mode";
 pub(crate) const TEMPERATURE_SENSORS_IGNORED: &str = "temperature_sensors_ignored";
@@ -19,13 +19,19 @@ pub(crate) const SETTINGS_CONFLICT: &str = "settings_conflict";
 pub(crate) const FACTORY_PASSWORD: &str = "factory_password";
 pub(crate) const SINK_BEHIND: &str = "sink_behind";
 
+/// Built-in alarms that give way to a user's rule of the same name.
+pub(crate) const RECLAIMABLE: [&str; 2] = [IMPOSSIBLE_VALUE, UNNAMED_FAULT];
+
 /// Long enough for a server to restart.
-const SINK_PATIENCE: Duration = Duration::from_secs(300);
+const SINK_BEHIND_HOLD: Duration = Duration::from_secs(300);
+/// Some boards send one wild value as they wake up.
+const IMPOSSIBLE_VALUE_HOLD: Duration = Duration::from_secs(10);
 
 type Entry = (&'static str, Severity, &'static str);
 
 const CONDITIONS: &[Entry] = &[
     (PACK_SILENT, Warning, "Check that the BMS is on, and its cable or radio link."),
+    (IMPOSSIBLE_VALUE, Warning, "No rule watches that value now. Check the sensor and its wiring."),
     (BANK_INCOMPLETE, Warning, "Check the members that are silent."),
     (EMERGENCY_MODE, Critical, "Watch the pack, and end it in the BMS's app as soon as you can."),
     (TEMPERATURE_SENSORS_IGNORED, Warning, "Switch that off in the BMS's app."),
@@ -69,6 +75,7 @@ const PROTECTIONS: &[Entry] = &[
     (DISCHARGE_MOSFET_FAULT, Critical, BROKEN),
     (FRONTEND_FAULT, Critical, BROKEN),
     (SOFTWARE_LOCK, Info, "If nobody meant to do that, switch it on in the BMS's app."),
+    (UNNAMED_FAULT, Warning, "Check the pack, and see what the BMS's app or the inverter calls it."),
     // Those of single brands.
     ("high_soc", Info, "This is usual at the top of a charge."),
     ("gps_disconnected", Info, "If the BMS has a GPS unit, check its cable."),
@@ -80,6 +87,7 @@ const PROTECTIONS: &[Entry] = &[
     ("precharge_fault", Warning, "Check the load for a short circuit or a large inrush."),
     ("vehicle_link_fault", Warning, "Check the BMS's CAN cable."),
     ("voltage_sensor_fault", Critical, BROKEN),
+    ("fuse_fault", Critical, "Look for the cause before you replace the fuse."),
     ("contactor_fault", Critical, BROKEN),
     ("self_test_failed", Critical, BROKEN),
     ("system_fault", Critical, BROKEN),
@@ -105,30 +113,10 @@ pub(crate) fn conditions() -> impl Iterator<Item = &'static str> {
 pub(crate) fn policy(rule: &str) -> Policy {
     let listed = PROTECTIONS.iter().chain(CONDITIONS).find(|(name, ..)| *name == rule);
     let (_, severity, advice) = listed.copied().unwrap_or(("", Warning, LOOK_UP));
-    Policy { severity, hold: if rule == SINK_BEHIND { SINK_PATIENCE } else { Duration::ZERO }, advice: advice.into() }
-}
-
-/// What an active protection means, with the measurement behind it.
-pub(crate) fn protection_finding(name: &str, sample: &Sample) -> (Option<f64>, String) {
-    let meaning = SHARED.iter().find(|(shared, _)| *shared == name).map(|(_, meaning)| (*meaning).to_owned());
-    let meaning = meaning.unwrap_or_else(|| format!("The BMS reports: {}.", name.replace('_', " ")));
-    match evidence(name).and_then(|field| Some((field.read(sample)?, field))) {
-        Some((value, field)) => (Some(value), format!("{meaning} {}.", field.describe(value, sample.reading))),
-        None => (None, meaning),
-    }
-}
-
-fn evidence(protection: &str) -> Option<Field> {
-    Some(Field::Plain(match protection {
-        CELL_OVERVOLTAGE => Plain::CellMax,
-        CELL_UNDERVOLTAGE => Plain::CellMin,
-        PACK_OVERVOLTAGE | PACK_UNDERVOLTAGE => Plain::Voltage,
-        CHARGE_OVERTEMPERATURE | DISCHARGE_OVERTEMPERATURE | BATTERY_OVERTEMPERATURE => Plain::CellTemperatureMax,
-        CHARGE_UNDERTEMPERATURE | DISCHARGE_UNDERTEMPERATURE | BATTERY_UNDERTEMPERATURE => Plain::CellTemperatureMin,
-        CELL_IMBALANCE => Plain::CellSpread,
-        LOW_SOC => Plain::Soc,
-        MOSFET_OVERTEMPERATURE => return Some(Field::Sensor("mosfet".into())),
-        BOARD_OVERTEMPERATURE => return Some(Field::Sensor("board".into())),
-        _ => return None,
-    }))
+    let hold = match rule {
+        SINK_BEHIND => SINK_BEHIND_HOLD,
+        IMPOSSIBLE_VALUE => IMPOSSIBLE_VALUE_HOLD,
+        _ => Duration::ZERO,
+    };
+    Policy { severity, hold, advice: advice.into() }
 }

@@ -8,59 +8,69 @@ use packwatch_live::Component;
 use packwatch_model::{Name, Severity};
 
 use crate::catalog::{self, SINK_BEHIND};
-use crate::rule::Policy;
+use crate::policy::{Finding, Policy};
+use crate::rule::Verdict;
 use crate::rulebook::RuleSet;
 use crate::settings::list;
-use crate::tracker::{Moment, Origin, Trackers, Verdict};
+use crate::tracker::{Evaluation, Origin, Trackers};
 use crate::watched::whole_seconds;
 
-/// Turns the trouble of `components` into alarms. Parts with the same trouble share one alarm, whose value counts them.
-pub(crate) fn observe(components: &[Arc<Component>], trackers: &mut Trackers, rules: &RuleSet, moment: &mut Moment) {
+/// The components that have raised one alarm.
+struct Raised {
+    worst: Severity,
+    findings: Vec<String>,
+}
+
+/// Turns the conditions of `components` into alarms. Those with the same one share an alarm, whose value counts them.
+pub(crate) fn observe(
+    components: &[Arc<Component>],
+    trackers: &mut Trackers,
+    rules: &RuleSet,
+    evaluation: &mut Evaluation,
+) {
     let behind = rules.policy(SINK_BEHIND, catalog::policy(SINK_BEHIND));
-    let mut troubles = BTreeMap::<&str, (Severity, Vec<String>)>::new();
+    let mut raised = BTreeMap::<&str, Raised>::new();
     let mut note = |rule, severity: Severity, finding| {
-        let (worst, findings) = troubles.entry(rule).or_insert((severity, Vec::new()));
-        *worst = severity.max(*worst);
-        findings.push(finding);
+        let raised = raised.entry(rule).or_insert(Raised { worst: severity, findings: Vec::new() });
+        raised.worst = raised.worst.max(severity);
+        raised.findings.push(finding);
     };
     let mut is_sink_stuck = false;
     for component in components {
         let status = component.status();
         for condition in &status.conditions {
-            note(
-                condition.rule,
-                condition.severity,
-                format!("{component}: {}", condition.message.trim_end_matches('.')),
-            );
+            let message = condition.message.trim_end_matches('.');
+            note(condition.rule, condition.severity, format!("{component}: {message}"));
         }
-        let (Some(backlog), Some(policy)) = (status.backlog.filter(|backlog| backlog.events > 0), &behind) else {
-            continue;
-        };
+        let Some(policy) = &behind else { continue };
+        let Some(backlog) = status.backlog.filter(|backlog| backlog.events > 0) else { continue };
         is_sink_stuck |= status.failing;
         if backlog.overdue > policy.hold {
-            let cause = status.last_error.filter(|_| status.failing).map(|(_, error)| format!(" ({error})"));
-            let (overdue, events, cause) = (whole_seconds(backlog.overdue), backlog.events, cause.unwrap_or_default());
-            note(SINK_BEHIND, policy.severity, format!("{component} is {overdue} behind, with {events} events{cause}"));
+            let error = status.last_error.filter(|_| status.failing);
+            let cause = error.map(|(_, error)| format!(" ({error})")).unwrap_or_default();
+            let overdue = whole_seconds(backlog.overdue);
+            let finding = format!("{component} is {overdue} behind, with {} events{cause}", backlog.events);
+            note(SINK_BEHIND, policy.severity, finding);
         }
     }
 
-    let is_over = |id: &Name, _| !(troubles.contains_key(id.as_str()) || (is_sink_stuck && id == SINK_BEHIND));
-    trackers.lapses(Verdict::Clear, moment.now, is_over);
-    for (rule, (severity, findings)) in troubles {
+    let is_over = |id: &Name, _| !(raised.contains_key(id.as_str()) || (is_sink_stuck && id == SINK_BEHIND));
+    trackers.lapses(Verdict::Clear, evaluation, is_over);
+    for (rule, Raised { worst, findings }) in raised {
         let policy = match rule {
             // Its hold time has been applied to the backlog.
             SINK_BEHIND => behind.clone().map(|policy| Policy { hold: Duration::ZERO, ..policy }),
-            _ => rules.policy(rule, Policy { severity, hold: Duration::ZERO, advice: Name::default() }),
+            _ => rules.policy(rule, Policy { severity: worst, hold: Duration::ZERO, advice: Name::default() }),
         };
         let Some(policy) = policy else { continue };
         let count = Some(findings.len() as f64);
-        let finding = (count, format!("{}.", list(findings.into_iter()).unwrap_or_default()));
+        let finding = Finding::new(count, format!("{}.", list(findings.into_iter()).unwrap_or_default()));
         if trackers.firing().any(|firing| firing.alarm.rule == rule && firing.alarm.value < count) {
-            trackers.announce(&rule.into(), &policy, None, moment, finding);
+            trackers.announce(&rule.into(), &policy, None, evaluation, finding);
         } else {
-            trackers.holds((&rule.into(), Origin::Other), &policy, moment, || finding);
+            trackers.holds(&rule.into(), Origin::Other, &policy, evaluation, || finding);
         }
     }
-    trackers.end("its rule no longer applies", moment.time, moment.events, |id, _| rules.is_disabled(id));
-    trackers.settle(moment);
+    trackers.end("its rule no longer applies", evaluation.time, evaluation.events, |id, _| rules.is_disabled(id));
+    trackers.settle(evaluation);
 }

@@ -6,15 +6,15 @@ use packwatch_live::{ActiveAlarm, Component};
 use packwatch_model::{Body, Chemistry, Event, Fields, Name, Pack, PackId, Timestamp};
 
 use crate::rulebook::{RuleSet, Rulebook};
-use crate::saved::Saved;
-use crate::tracker::{Moment, Trackers};
+use crate::saved::{Saved, StateChange};
+use crate::tracker::{Evaluation, Trackers};
 use crate::watched::Watched;
 use crate::{AlarmsConfig, ConfigError, components};
 
 /// How long the saved alarms of a pack wait for it to be watched again. Packs on a bus are found only as they answer.
 const CLAIM_WITHIN: Duration = Duration::from_secs(300);
 /// How long the collector's components get, after a restart, to run into the same trouble again.
-const PARTS_SETTLE: Duration = Duration::from_secs(60);
+const COMPONENTS_SETTLE: Duration = Duration::from_secs(60);
 const UNWATCHED: &str = "the pack is no longer watched";
 
 /// Decides when alarms begin and end. Each method that takes `events` appends the alarm events that it causes.
@@ -48,7 +48,9 @@ impl Engine {
     pub fn reconfigure(&mut self, config: &AlarmsConfig) -> Result<(), ConfigError> {
         self.rulebook = Rulebook::new(config)?;
         self.collector_rules = self.rulebook.rules_for(&self.collector.pack, None, &Fields::default());
-        self.packs.values_mut().for_each(|watched| watched.renew_rules(&mut self.rulebook));
+        for watched in self.packs.values_mut() {
+            watched.renew_rules(&mut self.rulebook);
+        }
         Ok(())
     }
 
@@ -61,8 +63,17 @@ impl Engine {
         if let Some(saved) = self.unclaimed.remove(&pack.id) {
             watched.restore(saved);
         }
-        (watched.trackers.pack, watched.chemistry, watched.stale_after) = (pack, chemistry, stale_after);
+        watched.trackers.pack = pack;
+        watched.chemistry = chemistry;
+        watched.stale_after = stale_after;
         watched.renew_rules(&mut self.rulebook);
+    }
+
+    /// Counts the silence of a pack that has not reported yet from `now`, since it has not been asked until then.
+    pub fn excuse_silence(&mut self, id: &PackId, now: Instant) {
+        if let Some(watched) = self.packs.get_mut(id) {
+            watched.excuse_silence(now);
+        }
     }
 
     /// Forgets a pack and ends its alarms. This is not for a shutdown, which alarms are meant to survive.
@@ -82,39 +93,46 @@ impl Engine {
         self.mark_unsaved(&events[before..]);
     }
 
-    /// Looks at an event of a watched pack.
-    pub fn observe(&mut self, event: &Event, now: Instant, events: &mut Vec<Event>) {
-        let Some(watched) = self.packs.get_mut(&event.pack.id) else { return };
+    /// Looks at an event of a watched pack. Says whether it is evidence for an alarm: it raised or ended one, or shows
+    /// the cause of one going away or coming back.
+    pub fn observe(&mut self, event: &Event, now: Instant, events: &mut Vec<Event>) -> bool {
+        let Some(watched) = self.packs.get_mut(&event.pack.id) else { return false };
         let before = events.len();
-        let moment = &mut Moment { now, time: event.time, events };
-        if !matches!(event.body, Body::Link(_)) && watched.forget_if_replaced(&event.pack.protocol, moment) {
+        let evaluation = &mut Evaluation::new(now, event.time, events);
+        if !matches!(event.body, Body::Link(_)) && watched.forget_if_replaced(&event.pack.protocol, evaluation) {
             watched.renew_rules(&mut self.rulebook);
             self.unsaved.insert(event.pack.id.clone());
         }
         match &event.body {
-            Body::Reading(reading) => watched.observe_reading(reading, moment),
+            Body::Reading(reading) => watched.observe_reading(reading, evaluation),
             Body::Settings(settings) => {
-                if watched.observe_settings(&settings.values, moment) {
+                if watched.observe_settings(&settings.values, evaluation) {
                     watched.renew_rules(&mut self.rulebook);
                     self.unsaved.insert(event.pack.id.clone());
                 }
-                watched.judge_device(moment);
+                watched.judge_device(evaluation);
             }
             Body::Info(info) => {
                 watched.factory_password = info.factory_password.or(watched.factory_password);
-                watched.judge_device(moment);
+                watched.judge_device(evaluation);
             }
-            Body::Link(change) => watched.link_error = change.reason.as_deref().map(Name::new),
+            Body::Link(change) => watched.observe_link(change.reason.as_deref()),
             Body::Alarm(_) => {}
         }
+        let has_crossing = evaluation.has_crossing;
         self.mark_unsaved(&events[before..]);
+        has_crossing || events.len() > before
     }
 
     /// Lets time pass. Call it about once a second.
     pub fn tick(&mut self, now: Instant, time: Timestamp, events: &mut Vec<Event>) {
         let before = events.len();
-        let moment = &mut Moment { now, time: Some(time), events };
-        self.packs.values_mut().for_each(|watched| watched.tick(moment));
+        let evaluation = &mut Evaluation::new(now, Some(time), events);
+        for (id, watched) in &mut self.packs {
+            if watched.tick(evaluation) {
+                self.unsaved.insert(id.clone());
+            }
+        }
         if now - *self.first_tick.get_or_insert(now) >= CLAIM_WITHIN {
             for (id, saved) in std::mem::take(&mut self.unclaimed) {
                 let mut trackers = Trackers::new(saved.pack);
@@ -141,7 +159,7 @@ impl Engine {
             components,
             &mut self.collector,
             &self.collector_rules,
-            &mut Moment { now, time: Some(time), events },
+            &mut Evaluation::new(now, Some(time), events),
         );
         self.mark_unsaved(&events[before..]);
     }
@@ -155,19 +173,18 @@ impl Engine {
         active
     }
 
-    /// The states that have changed since the last call, by key; `None` deletes one. Save them with the events.
-    pub fn take_changed_state(&mut self) -> Vec<(String, Option<Vec<u8>>)> {
-        let state = |engine: &Self, id: &PackId| {
-            let trackers = engine.trackers(id)?;
-            let (settings, protocol) = engine
-                .packs
-                .get(id)
-                .map(|watched| (watched.settings.clone(), watched.protocol.clone()))
-                .unwrap_or_default();
-            Saved { pack: trackers.pack.clone(), protocol, firing: trackers.firing().cloned().collect(), settings }
-                .encode()
-        };
-        std::mem::take(&mut self.unsaved).iter().map(|id| (Saved::key(id), state(self, id))).collect()
+    /// The protocol of the BMS that a pack had when it last reported, in this run or an earlier one.
+    pub fn last_protocol(&self, id: &PackId) -> Option<Name> {
+        self.packs.get(id)?.protocol.clone()
+    }
+
+    /// The states that have changed since the last call. Save them with the events.
+    pub fn take_changed_state(&mut self) -> Vec<StateChange> {
+        let unsaved = std::mem::take(&mut self.unsaved);
+        unsaved
+            .into_iter()
+            .map(|pack| StateChange { key: Saved::key(&pack), value: self.encode(&pack), pack })
+            .collect()
     }
 
     /// Takes over the states under [`STATE_PREFIX`](crate::STATE_PREFIX), before the first event is observed.
@@ -181,7 +198,7 @@ impl Engine {
                 }
             };
             if saved.pack.id == self.collector.pack.id {
-                self.collector.restore(saved.firing, Some(PARTS_SETTLE));
+                self.collector.restore(saved.firing, Some(COMPONENTS_SETTLE));
             } else if let Some(watched) = self.packs.get_mut(&saved.pack.id) {
                 watched.restore(saved);
                 watched.renew_rules(&mut self.rulebook);
@@ -189,6 +206,18 @@ impl Engine {
                 self.unclaimed.insert(saved.pack.id.clone(), saved);
             }
         }
+    }
+
+    fn encode(&self, id: &PackId) -> Option<Vec<u8>> {
+        let trackers = self.trackers(id)?;
+        let watched = self.packs.get(id);
+        let saved = Saved {
+            pack: trackers.pack.clone(),
+            protocol: self.last_protocol(id),
+            firing: trackers.firing().cloned().collect(),
+            settings: watched.map(|watched| watched.settings.clone()).unwrap_or_default(),
+        };
+        saved.encode()
     }
 
     fn trackers(&self, id: &PackId) -> Option<&Trackers> {

@@ -9,8 +9,11 @@ mod catalog;
 mod components;
 mod config;
 mod engine;
+mod evidence;
 mod field;
 mod limits;
+mod policy;
+mod problem;
 mod rule;
 mod rulebook;
 mod saved;
@@ -20,4 +23,4 @@ mod watched;
 
 pub use config::{AlarmsConfig, ConfigError, RuleConfig};
 pub use engine::Engine;
-pub use saved::STATE_PREFIX;
+pub use saved::{STATE_PREFIX, StateChange};

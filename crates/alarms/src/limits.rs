@@ -5,8 +5,9 @@ use std::time::Duration;
 use packwatch_model::Severity::{Critical, Info, Warning};
 use packwatch_model::{Chemistry, Fields, Severity, setting};
 
-use crate::field::{Field, Plain};
-use crate::rule::{Condition, Policy, Rule, Side};
+use crate::field::{Derived, Field};
+use crate::policy::Policy;
+use crate::rule::{Condition, Rule, Side};
 
 pub(crate) const DISCHARGE_CURRENT_HIGH: &str = "discharge_current_high";
 
@@ -63,7 +64,7 @@ fn column(chemistry: Chemistry) -> usize {
 
 const HOT_CELLS: Limit = Limit {
     id: "temperature_high",
-    field: || Field::Plain(Plain::CellTemperatureMax),
+    field: || Field::Derived(Derived::CellTemperatureMax),
     side: Side::Above,
     by_chemistry: [Some(55.0); 3],
     by_setting: Some((setting::DISCHARGE_OVERTEMPERATURE_TRIP_C, Margin::Fixed(5.0))),
@@ -76,7 +77,7 @@ const HOT_CELLS: Limit = Limit {
 
 const COLD_CELLS: Limit = Limit {
     id: "temperature_low",
-    field: || Field::Plain(Plain::CellTemperatureMin),
+    field: || Field::Derived(Derived::CellTemperatureMin),
     side: Side::Below,
     by_chemistry: [None; 3],
     by_setting: Some((setting::DISCHARGE_UNDERTEMPERATURE_TRIP_C, Margin::Fixed(3.0))),
@@ -87,7 +88,7 @@ const COLD_CELLS: Limit = Limit {
 
 const HIGH_CELL: Limit = Limit {
     id: "cell_voltage_high",
-    field: || Field::Plain(Plain::CellMax),
+    field: || Field::Derived(Derived::CellMax),
     by_chemistry: [Some(3.55), Some(4.175), Some(2.625)],
     by_setting: Some((setting::CELL_OVERVOLTAGE_TRIP_V, Margin::Fixed(0.05))),
     hysteresis: Margin::Fixed(0.05),
@@ -98,7 +99,7 @@ const HIGH_CELL: Limit = Limit {
 
 const LOW_CELL: Limit = Limit {
     id: "cell_voltage_low",
-    field: || Field::Plain(Plain::CellMin),
+    field: || Field::Derived(Derived::CellMin),
     side: Side::Below,
     by_chemistry: [Some(2.8), Some(3.05), Some(1.9)],
     by_setting: Some((setting::CELL_UNDERVOLTAGE_TRIP_V, Margin::LowCell)),
@@ -109,7 +110,7 @@ const LOW_CELL: Limit = Limit {
 
 const HIGH_CURRENT: Limit = Limit {
     id: "charge_current_high",
-    field: || Field::Plain(Plain::Current),
+    field: || Field::CURRENT,
     by_chemistry: [None; 3],
     by_setting: Some((setting::CHARGE_OVERCURRENT_TRIP_A, Margin::Fraction(0.1))),
     hysteresis: Margin::Fraction(0.1),
@@ -133,7 +134,7 @@ pub(crate) const LIMITS: &[Limit] = &[
     },
     Limit {
         id: "pack_voltage_high",
-        field: || Field::Plain(Plain::Voltage),
+        field: || Field::VOLTAGE,
         by_chemistry: [None; 3],
         by_setting: Some((setting::PACK_OVERVOLTAGE_TRIP_V, Margin::Fraction(0.01))),
         hysteresis: Margin::Fraction(0.01),
@@ -141,7 +142,7 @@ pub(crate) const LIMITS: &[Limit] = &[
     },
     Limit {
         id: "pack_voltage_low",
-        field: || Field::Plain(Plain::Voltage),
+        field: || Field::VOLTAGE,
         by_chemistry: [None; 3],
         by_setting: Some((setting::PACK_UNDERVOLTAGE_TRIP_V, Margin::Fraction(0.01))),
         hysteresis: Margin::Fraction(0.01),
@@ -149,7 +150,7 @@ pub(crate) const LIMITS: &[Limit] = &[
     },
     Limit {
         id: "cell_spread_high",
-        field: || Field::Plain(Plain::CellSpread),
+        field: || Field::Derived(Derived::CellSpread),
         by_chemistry: [None; 3],
         by_setting: Some((setting::CELL_SPREAD_TRIP_V, Margin::Fraction(0.2))),
         hysteresis: Margin::Fraction(0.2),
@@ -209,15 +210,15 @@ impl Limit {
         let by_setting = by_setting.map(|(limit, (_, margin))| self.side.short_of(limit, margin.of(limit)));
         let by_chemistry = chemistry.and_then(|chemistry| self.by_chemistry[column(chemistry)]);
         let thresholds = by_setting.into_iter().chain(by_chemistry);
-        let (trip, release) = match thresholds.reduce(|a, b| if self.side.is_past(a, b) { b } else { a }) {
-            Some(trip) => (trip, self.release(trip)),
-            None if self.side == Side::Above => (f64::INFINITY, f64::INFINITY),
-            None => (f64::NEG_INFINITY, f64::NEG_INFINITY),
+        let trip = match self.side {
+            Side::Above => thresholds.fold(f64::INFINITY, f64::min),
+            Side::Below => thresholds.fold(f64::NEG_INFINITY, f64::max),
         };
+        let release = if trip.is_finite() { self.release(trip) } else { trip };
         Rule {
             id: self.id.into(),
             condition: Condition::threshold((self.field)(), self.side, trip, release),
-            gate: self.while_charging.then(|| Condition::flag(Field::Plain(Plain::Charging), true)),
+            gate: self.while_charging.then(|| Condition::flag(Field::Derived(Derived::Charging), true)),
             bms_limit,
             policy: Policy {
                 severity: self.severity,

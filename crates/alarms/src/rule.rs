@@ -1,17 +1,17 @@
-use std::time::Duration;
-
-use packwatch_model::{Name, Severity};
+use packwatch_model::Name;
 
 use crate::field::{Field, Sample};
-use crate::tracker::Verdict;
+use crate::policy::{Finding, Policy};
+use crate::problem::RuleProblem;
 
-/// What becomes of a condition that holds.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Policy {
-    pub(crate) severity: Severity,
-    pub(crate) hold: Duration,
-    /// What the person should do.
-    pub(crate) advice: Name,
+/// What a look at a condition showed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Verdict {
+    Holds,
+    /// The value lies between the threshold and the release.
+    Between,
+    Clear,
+    Unknown,
 }
 
 /// A rule that is tried on every reading.
@@ -37,17 +37,18 @@ impl Rule {
     }
 
     /// The value that made it fire, and a sentence about it.
-    pub(crate) fn finding(&self, sample: &Sample) -> (Option<f64>, String) {
+    pub(crate) fn finding(&self, sample: &Sample) -> Finding {
         let Condition { field, side, trip, .. } = &self.condition;
         let gate = self.gate.as_ref().map(|gate| format!(" while {gate}")).unwrap_or_default();
-        match field.read(sample).filter(|_| !self.condition.is_flag) {
-            None => (None, format!("{field} is {}{gate}.", if *side == Side::Above { "on" } else { "off" })),
-            Some(value) => {
-                let limit = self.bms_limit.map(|limit| format!("; the BMS trips at {}", field.quantity(limit)));
-                let (found, limit) = (field.describe(value, sample.reading), limit.unwrap_or_default());
-                (Some(value), format!("{found}, {} {}{gate}{limit}.", side.as_str(), field.quantity(*trip)))
-            }
-        }
+        let Some(value) = field.read(sample).filter(|_| !self.condition.is_flag) else {
+            let state = if *side == Side::Above { "on" } else { "off" };
+            return Finding::new(None, format!("{field} is {state}{gate}."));
+        };
+        let found = field.describe(value, sample.reading);
+        let threshold = field.quantity(*trip);
+        let limit = self.bms_limit.map(|limit| format!("; the BMS trips at {}", field.quantity(limit)));
+        let limit = limit.unwrap_or_default();
+        Finding::new(Some(value), format!("{found}, {} {threshold}{gate}{limit}.", side.as_str()))
     }
 }
 
@@ -68,22 +69,18 @@ impl Condition {
 
     /// Holds while a flag has `state`.
     pub(crate) fn flag(field: Field, state: bool) -> Self {
-        let (side, rest) = if state { (Side::Above, 0.0) } else { (Side::Below, 1.0) };
-        Self { field, side, trip: rest, release: rest, is_flag: true }
+        let rest = f64::from(!state);
+        Self { field, side: Side::above_if(state), trip: rest, release: rest, is_flag: true }
     }
 
     /// Reads `FLAG`, `not FLAG`, `FIELD > NUMBER` or `FIELD < NUMBER`.
-    pub(crate) fn parse(text: &str, unlisted: bool) -> Result<Self, String> {
-        let malformed = || {
-            format!(
-                "`while = {text:?}` is not a condition; write it like \"charging\", \"not balancing\" or \
-                 \"soc_percent < 20\""
-            )
-        };
+    pub(crate) fn parse(text: &str, unlisted: bool) -> Result<Self, RuleProblem> {
+        let malformed = || RuleProblem::MalformedGate(text.to_owned());
         let condition = match text.split_once(['<', '>']) {
             Some((field, number)) => {
                 let number = number.trim().parse().ok().filter(|number: &f64| number.is_finite());
-                let (number, side) = (number.ok_or_else(malformed)?, Side::above_if(text.contains('>')));
+                let number = number.ok_or_else(malformed)?;
+                let side = Side::above_if(text.contains('>'));
                 Self::threshold(Field::parse(field.trim(), unlisted)?, side, number, number)
             }
             None if text.contains('=') => return Err(malformed()),

@@ -9,7 +9,9 @@ use packwatch_model::{Chemistry, Fields, Name, Pack, Severity};
 
 use crate::field::Field;
 use crate::limits::{DISCHARGE_CURRENT_HIGH, LIMITS, Limit};
-use crate::rule::{Condition, Policy, Rule, Side};
+use crate::policy::Policy;
+use crate::problem::RuleProblem;
+use crate::rule::{Condition, Rule, Side};
 use crate::{AlarmsConfig, ConfigError, RuleConfig, catalog};
 
 /// How many distinct rule sets are offered for sharing. A fleet has few kinds of pack.
@@ -25,7 +27,8 @@ pub(crate) struct Rulebook {
 impl Rulebook {
     pub(crate) fn new(config: &AlarmsConfig) -> Result<Self, ConfigError> {
         let check = |table: String, id: &Name, rule: &RuleConfig| {
-            compile(id, rule, None, &Fields::default()).map_err(|problem| ConfigError { table, problem })
+            compile(id, rule, None, &Fields::default())
+                .map_err(|problem| ConfigError { table, problem: problem.to_string() })
         };
         for (id, rule) in &config.rules {
             check(format!("alarms.rules.{id}"), id, rule)?;
@@ -114,32 +117,28 @@ fn compile(
     table: &RuleConfig,
     chemistry: Option<Chemistry>,
     settings: &Fields,
-) -> Result<Option<Rule>, String> {
+) -> Result<Option<Rule>, RuleProblem> {
     if !id.is_identifier() {
-        return Err("a rule's name is up to 64 of a-z, 0-9 and _, starting with a letter; rename it".into());
+        return Err(RuleProblem::InvalidName);
     }
     let has_condition =
         table.has_subject() || table.has_threshold() || table.release.is_some() || table.r#while.is_some();
     let limit = LIMITS.iter().find(|limit| *id == limit.id);
-    let mut rule = if catalog::conditions().any(|name| *id == name) {
-        let problem = "this built-in rule takes only `enabled`, `severity`, `hold` and `message`; give a rule with a \
-                       condition another name";
-        return if has_condition { Err(problem.into()) } else { Ok(None) };
+    // A configuration from before these names were built in may have a rule of its own under one of them.
+    let is_users_own = table.has_subject() && catalog::RECLAIMABLE.contains(&id.as_str());
+    let mut rule = if is_users_own && let Some(field) = subject(table)? {
+        new_rule(id, condition(field, table)?)
+    } else if catalog::conditions().any(|name| *id == name) {
+        return if has_condition { Err(RuleProblem::TakesNoCondition) } else { Ok(None) };
     } else if table.has_subject() && (limit.is_some() || catalog::protections().any(|name| *id == name)) {
-        return Err("a built-in rule has this name, and would be lost; give yours another, or to change the built-in \
-                    one remove `field` and `protection`"
-            .into());
+        return Err(RuleProblem::ReplacesBuiltIn);
     } else if let Some(field) = subject(table)? {
         new_rule(id, condition(field, table)?)
     } else if let Some(limit) = limit {
         moved(limit, limit.rule(chemistry, settings), table)?
     } else if !table.unlisted && !catalog::protections().any(|name| *id == name) {
         let built_in = LIMITS.iter().map(|limit| limit.id).chain(catalog::protections()).chain(catalog::conditions());
-        return Err(format!(
-            "no built-in rule has this name; did you mean `{}`? A new rule needs a `field` or a `protection`, and \
-             an alarm that only one driver raises needs `unlisted = true`",
-            nearest(id, built_in).unwrap_or_default()
-        ));
+        return Err(RuleProblem::UnknownRule { nearest: nearest(id, built_in).unwrap_or_default().to_owned() });
     } else if has_condition {
         new_rule(id, condition(Field::Protection(id.clone()), table)?)
     } else {
@@ -152,12 +151,12 @@ fn compile(
     Ok(Some(rule))
 }
 
-fn subject(table: &RuleConfig) -> Result<Option<Field>, String> {
+fn subject(table: &RuleConfig) -> Result<Option<Field>, RuleProblem> {
     match (&table.field, &table.protection) {
         (None, None) => Ok(None),
         (Some(field), None) => Field::parse(field, table.unlisted).map(Some),
         (None, Some(protection)) => Field::protection(protection, table.unlisted).map(Some),
-        (Some(_), Some(_)) => Err("both `field` and `protection` are set; move one of them to `while`".into()),
+        (Some(_), Some(_)) => Err(RuleProblem::TwoSubjects),
     }
 }
 
@@ -169,49 +168,50 @@ fn new_rule(id: &Name, condition: Condition) -> Rule {
     Rule { id: id.clone(), condition, gate: None, bms_limit: None, policy }
 }
 
-fn condition(field: Field, table: &RuleConfig) -> Result<Condition, String> {
+fn condition(field: Field, table: &RuleConfig) -> Result<Condition, RuleProblem> {
     match (threshold(table)?, field.is_flag()) {
-        (Some(_), Some(true)) => Err(format!("`{field}` is on or off; use `is = true` or `is = false`")),
+        (Some(_), Some(true)) => Err(RuleProblem::IsFlag(field.to_string())),
         (Some((side, trip)), _) => released(Condition::threshold(field, side, trip, trip), table),
-        (None, Some(false)) => Err(format!("`{field}` is a number; give the rule `above` or `below`")),
-        (None, _) if table.release.is_some() => Err("`release` needs `above` or `below`; add one or remove it".into()),
+        (None, Some(false)) => Err(RuleProblem::IsNumber(field.to_string())),
+        (None, _) if table.release.is_some() => Err(RuleProblem::ReleaseAlone),
         (None, _) => Ok(Condition::flag(field, table.is.unwrap_or(true))),
     }
 }
 
 /// A built-in threshold rule, with the user's threshold if there is one.
-fn moved(limit: &Limit, mut rule: Rule, table: &RuleConfig) -> Result<Rule, String> {
+fn moved(limit: &Limit, mut rule: Rule, table: &RuleConfig) -> Result<Rule, RuleProblem> {
     let own_side = rule.condition.side;
     match threshold(table)? {
         Some((_, trip)) if limit.id == DISCHARGE_CURRENT_HIGH && trip >= 0.0 => {
-            Err(format!("a current is negative while discharging; write `below = -{trip}`"))
+            Err(RuleProblem::PositiveDischarge(trip))
         }
         Some((side, trip)) if side == own_side => {
-            (rule.condition.trip, rule.condition.release) = (trip, limit.release(trip));
+            rule.condition.trip = trip;
+            rule.condition.release = limit.release(trip);
             Ok(Rule { condition: released(rule.condition, table)?, ..rule })
         }
         None if table.is.is_none() && table.release.is_none() => Ok(rule),
-        _ => Err(format!("this built-in rule fires {0} a threshold; set `{0}`", own_side.as_str())),
+        _ => Err(RuleProblem::WrongSide(own_side.as_str())),
     }
 }
 
-fn threshold(table: &RuleConfig) -> Result<Option<(Side, f64)>, String> {
+fn threshold(table: &RuleConfig) -> Result<Option<(Side, f64)>, RuleProblem> {
     if [table.above, table.below, table.release].into_iter().flatten().any(|number| !number.is_finite()) {
-        return Err("a threshold is `nan` or `inf`; give a number".into());
+        return Err(RuleProblem::NotFinite);
     }
     match (table.above, table.below, table.is) {
         (None, None, _) => Ok(None),
         (Some(trip), None, None) => Ok(Some((Side::Above, trip))),
         (None, Some(trip), None) => Ok(Some((Side::Below, trip))),
-        _ => Err("a rule has one of `above`, `below` and `is`; make it two rules".into()),
+        _ => Err(RuleProblem::TwoThresholds),
     }
 }
 
-fn released(condition: Condition, table: &RuleConfig) -> Result<Condition, String> {
-    let (side, trip, release) = (condition.side, condition.trip, table.release.unwrap_or(condition.release));
+fn released(condition: Condition, table: &RuleConfig) -> Result<Condition, RuleProblem> {
+    let Condition { side, trip, .. } = condition;
+    let release = table.release.unwrap_or(condition.release);
     if side.is_past(release, trip) {
-        let side = side.as_str();
-        return Err(format!("`release` ({release}) lies {side} the threshold ({trip}); put it on the safe side"));
+        return Err(RuleProblem::ReleasePastTrip { release, side: side.as_str(), trip });
     }
     Ok(Condition { release, ..condition })
 }

@@ -31,3 +31,13 @@ impl Saved {
         if self.firing.is_empty() && self.settings.is_empty() { None } else { serde_json::to_vec(self).ok() }
     }
 }
+
+/// The state of a pack's alarms, after it has changed.
+pub struct StateChange {
+    /// Whose it is.
+    pub pack: PackId,
+    /// The key under which to save it.
+    pub key: String,
+    /// What to save, or `None` to delete it.
+    pub value: Option<Vec<u8>>,
+}

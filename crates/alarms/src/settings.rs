@@ -28,7 +28,8 @@ const ORDERED: [(&str, &str); 13] = [
 /// A sentence about the settings that contradict each other or the chemistry, if any do.
 pub(crate) fn conflicts(settings: &Fields, chemistry: Option<Chemistry>) -> Option<String> {
     let out_of_order = ORDERED.iter().filter_map(|(lower, upper)| {
-        let (low, high) = (settings.number(lower)?, settings.number(upper)?);
+        let low = settings.number(lower)?;
+        let high = settings.number(upper)?;
         // A voltage limit of 0 is one that is off.
         let is_off = high == 0.0 && upper.ends_with("_v");
         (low > high && !is_off).then(|| format!("{lower} ({low}) is above {upper} ({high})"))
@@ -52,6 +53,9 @@ pub(crate) fn changes(old: &Fields, new: &Fields, of_switches: bool) -> Option<S
 /// The first few of `findings` in one phrase, or `None` if there are none.
 pub(crate) fn list(mut findings: impl Iterator<Item = String>) -> Option<String> {
     let mut listed: Vec<_> = findings.by_ref().take(MAX_LISTED).collect();
-    listed.extend(Some(findings.count()).filter(|more| *more > 0).map(|more| format!("and {more} more")));
+    let more = findings.count();
+    if more > 0 {
+        listed.push(format!("and {more} more"));
+    }
     (!listed.is_empty()).then(|| listed.join("; "))
 }

@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 use packwatch_model::{Alarm, AlarmState, Body, Event, Name, Pack, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use crate::rule::Policy;
+use crate::policy::{Finding, Policy};
+use crate::rule::Verdict;
 
 /// How long a condition must stay away before its alarm ends, unless it flaps.
 const SETTLE: Duration = Duration::from_secs(3);
@@ -18,16 +19,6 @@ const SETTLE_PER_GAP: u32 = 4;
 const FLAP_WINDOW: Duration = Duration::from_secs(900);
 /// How often one alarm may notify of news, such as one more changed setting. Further news is only stored.
 const MAX_NOTICES: u32 = 3;
-
-/// What a look at a condition showed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Verdict {
-    Holds,
-    /// The value lies between the threshold and the release.
-    Between,
-    Clear,
-    Unknown,
-}
 
 /// What raises an alarm, and so must also clear it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -46,11 +37,19 @@ pub(crate) struct Firing {
     pub(crate) origin: Origin,
 }
 
-/// The moment of a call into the engine, and where its alarm events go.
-pub(crate) struct Moment<'a> {
+/// One call into the engine: its time, and where its alarm events go.
+pub(crate) struct Evaluation<'a> {
     pub(crate) now: Instant,
     pub(crate) time: Option<Timestamp>,
     pub(crate) events: &'a mut Vec<Event>,
+    /// Whether the condition of a firing alarm was seen to go away, or to come back.
+    pub(crate) has_crossing: bool,
+}
+
+impl<'a> Evaluation<'a> {
+    pub(crate) fn new(now: Instant, time: Option<Timestamp>, events: &'a mut Vec<Event>) -> Self {
+        Self { now, time, events, has_crossing: false }
+    }
 }
 
 /// The alarms of one pack. A rule that has nothing to remember has no entry, so a healthy pack has none at all.
@@ -94,42 +93,47 @@ impl Trackers {
         for firing in saved {
             let index = self.index(&firing.alarm.rule, firing.origin);
             let tracker = &mut self.entries[index];
-            (tracker.firing, tracker.settle) = (Some(firing), settle.unwrap_or(SETTLE));
+            tracker.firing = Some(firing);
+            tracker.settle = settle.unwrap_or(SETTLE);
         }
     }
 
-    /// Notes that a condition holds. `finding` gives the value and a sentence about it, and is called only to fire.
+    /// Notes that a condition holds. `finding` is called only to fire.
     pub(crate) fn holds(
         &mut self,
-        (rule, origin): (&Name, Origin),
+        rule: &Name,
+        origin: Origin,
         policy: &Policy,
-        moment: &mut Moment,
-        finding: impl FnOnce() -> (Option<f64>, String),
+        evaluation: &mut Evaluation,
+        finding: impl FnOnce() -> Finding,
     ) {
         let index = self.index(rule, origin);
-        let (pack, tracker) = (&self.pack, &mut self.entries[index]);
+        let pack = &self.pack;
+        let tracker = &mut self.entries[index];
         tracker.origin = origin;
         match &tracker.firing {
             Some(firing) if firing.alarm.severity == policy.severity => {
-                tracker.note_return(moment.now);
+                evaluation.has_crossing |= tracker.clear_since.is_some();
+                tracker.note_return(evaluation.now);
                 return;
             }
             Some(_) => {
                 tracker.clear_since = None;
-                moment.events.extend(tracker.resolve(pack, moment.time, "goes on with another severity"));
+                evaluation.events.extend(tracker.resolve(pack, evaluation.time, "goes on with another severity"));
             }
-            None if moment.now - *tracker.pending_since.get_or_insert(moment.now) < policy.hold => return,
+            None if evaluation.now - *tracker.pending_since.get_or_insert(evaluation.now) < policy.hold => return,
             None => {}
         }
-        let (value, mut finding) = finding();
-        if tracker.note_return(moment.now) {
+        let mut finding = finding();
+        if tracker.note_return(evaluation.now) {
             tracker.settle = tracker.settle.max(SETTLE_AFTER_RETURN);
-            finding += " It has come back, so this alarm now lasts until it stays away.";
+            finding.sentence += " It has come back, so this alarm now lasts until it stays away.";
         } else {
             tracker.settle = SETTLE;
         }
-        (tracker.pending_since, tracker.notices) = (None, 0);
-        tracker.fire(pack, policy, moment, (value, finding));
+        tracker.pending_since = None;
+        tracker.notices = 0;
+        tracker.fire(pack, policy, evaluation, finding);
     }
 
     /// Fires for something new even if the alarm is active. With `lasts`, it ends by itself after that time.
@@ -138,8 +142,8 @@ impl Trackers {
         rule: &Name,
         policy: &Policy,
         lasts: Option<Duration>,
-        moment: &mut Moment,
-        finding: (Option<f64>, String),
+        evaluation: &mut Evaluation,
+        finding: Finding,
     ) {
         let index = self.index(rule, Origin::Other);
         let tracker = &mut self.entries[index];
@@ -148,29 +152,44 @@ impl Trackers {
             tracker.notices = 0;
         }
         let policy = Policy { severity: severity.unwrap_or(policy.severity), ..policy.clone() };
-        tracker.fire(&self.pack, &policy, moment, finding);
-        (tracker.clear_since, tracker.settle) = (lasts.map(|_| moment.now), lasts.unwrap_or(tracker.settle));
+        tracker.fire(&self.pack, &policy, evaluation, finding);
+        tracker.clear_since = lasts.map(|_| evaluation.now);
+        tracker.settle = lasts.unwrap_or(tracker.settle);
+    }
+
+    /// Gives an alarm a new message without notifying anybody again, and says whether it is firing.
+    pub(crate) fn reword(&mut self, rule: &str, policy: &Policy, finding: &Finding) -> bool {
+        let mut firing = self.entries.iter_mut().filter_map(|tracker| tracker.firing.as_mut());
+        let Some(firing) = firing.find(|firing| firing.alarm.rule == rule) else { return false };
+        firing.alarm.message = message(&self.pack, policy, finding);
+        true
     }
 
     /// Notes any verdict but [`Verdict::Holds`] for the rules that `chosen` picks.
-    pub(crate) fn lapses(&mut self, verdict: Verdict, now: Instant, chosen: impl Fn(&Name, Origin) -> bool) {
+    pub(crate) fn lapses(
+        &mut self,
+        verdict: Verdict,
+        evaluation: &mut Evaluation,
+        chosen: impl Fn(&Name, Origin) -> bool,
+    ) {
         if verdict == Verdict::Unknown {
             return;
         }
         for tracker in self.entries.iter_mut().filter(|tracker| chosen(&tracker.rule, tracker.origin)) {
             tracker.pending_since = None;
-            if verdict == Verdict::Clear && tracker.firing.is_some() {
-                tracker.clear_since.get_or_insert(now);
+            if verdict == Verdict::Clear && tracker.firing.is_some() && tracker.clear_since.is_none() {
+                tracker.clear_since = Some(evaluation.now);
+                evaluation.has_crossing = true;
             }
         }
     }
 
     /// Ends the alarms whose condition has stayed away, and forgets what no longer matters.
-    pub(crate) fn settle(&mut self, moment: &mut Moment) {
+    pub(crate) fn settle(&mut self, evaluation: &mut Evaluation) {
         self.entries.retain_mut(|tracker| {
-            let away = tracker.clear_since.map(|since| moment.now - since);
+            let away = tracker.clear_since.map(|since| evaluation.now - since);
             if away.is_some_and(|away| away >= tracker.settle) {
-                moment.events.extend(tracker.resolve(&self.pack, moment.time, "is over"));
+                evaluation.events.extend(tracker.resolve(&self.pack, evaluation.time, "is over"));
             }
             tracker.firing.is_some() || tracker.pending_since.is_some() || away.is_some_and(|away| away <= FLAP_WINDOW)
         });
@@ -223,24 +242,22 @@ impl Tracker {
         gap.is_some()
     }
 
-    fn fire(
-        &mut self,
-        pack: &Arc<Pack>,
-        policy: &Policy,
-        moment: &mut Moment,
-        (value, finding): (Option<f64>, String),
-    ) {
+    fn fire(&mut self, pack: &Arc<Pack>, policy: &Policy, evaluation: &mut Evaluation, finding: Finding) {
         self.notices = self.notices.saturating_add(1);
         let alarm = Alarm {
             rule: self.rule.clone(),
             state: AlarmState::Firing,
             severity: policy.severity,
-            message: format!("{}: {finding} {}", pack.id, policy.advice).trim_end().to_owned(),
-            value,
+            message: message(pack, policy, &finding),
+            value: finding.value,
             quiet: false,
         };
-        moment.events.push(event(pack, moment.time, Alarm { quiet: self.notices > MAX_NOTICES, ..alarm.clone() }));
-        let since = self.firing.as_ref().map(|firing| firing.since).or(moment.time).unwrap_or_default();
+        evaluation.events.push(event(
+            pack,
+            evaluation.time,
+            Alarm { quiet: self.notices > MAX_NOTICES, ..alarm.clone() },
+        ));
+        let since = self.firing.as_ref().map(|firing| firing.since).or(evaluation.time).unwrap_or_default();
         self.firing = Some(Firing { alarm, since, origin: self.origin });
     }
 
@@ -249,6 +266,10 @@ impl Tracker {
         let message = format!("{}: The {} alarm {how}.", pack.id, self.rule.replace('_', " "));
         Some(event(pack, time, Alarm { state: AlarmState::Resolved, message, value: None, ..alarm }))
     }
+}
+
+fn message(pack: &Pack, policy: &Policy, finding: &Finding) -> String {
+    format!("{}: {} {}", pack.id, finding.sentence, policy.advice).trim_end().to_owned()
 }
 
 fn event(pack: &Arc<Pack>, time: Option<Timestamp>, alarm: Alarm) -> Event {

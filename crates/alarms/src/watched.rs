@@ -2,15 +2,17 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use packwatch_config::Period;
-use packwatch_model::{Chemistry, Fields, Name, Pack, Reading, extra, setting};
+use packwatch_model::{Chemistry, Fields, Name, Pack, Reading, Value, extra, setting};
 
 use crate::catalog::{self, *};
+use crate::evidence::protection_finding;
 use crate::field::{Field, Sample};
-use crate::rule::Side;
+use crate::policy::Finding;
+use crate::rule::{Rule, Side, Verdict};
 use crate::rulebook::{RuleSet, Rulebook};
 use crate::saved::Saved;
 use crate::settings;
-use crate::tracker::{Moment, Origin, Trackers, Verdict};
+use crate::tracker::{Evaluation, Origin, Trackers};
 
 /// How long the alarm for a changed setting stays active.
 const CHANGE_LASTS: Duration = Duration::from_secs(300);
@@ -25,7 +27,9 @@ pub(crate) struct Watched {
     pub(crate) settings: Fields,
     pub(crate) factory_password: Option<bool>,
     /// Why the link is down.
-    pub(crate) link_error: Option<Name>,
+    link_error: Option<Name>,
+    /// The alarm for silence has not been told of the present `link_error`.
+    has_new_link_error: bool,
     /// The protocol of the BMS that the settings and alarms are about.
     pub(crate) protocol: Option<Name>,
     watched_since: Instant,
@@ -44,6 +48,7 @@ impl Watched {
             settings: Fields::default(),
             factory_password: None,
             link_error: None,
+            has_new_link_error: false,
             protocol: None,
             watched_since: now,
             last_reading: None,
@@ -53,16 +58,19 @@ impl Watched {
 
     pub(crate) fn restore(&mut self, saved: Saved) {
         self.trackers.restore(saved.firing, None);
-        (self.settings, self.protocol) = (saved.settings, saved.protocol);
+        self.settings = saved.settings;
+        self.protocol = saved.protocol;
     }
 
     /// Forgets the old BMS if `protocol` shows that it was replaced, and says whether it did.
-    pub(crate) fn forget_if_replaced(&mut self, protocol: &Name, moment: &mut Moment) -> bool {
+    pub(crate) fn forget_if_replaced(&mut self, protocol: &Name, evaluation: &mut Evaluation) -> bool {
         if self.protocol.as_ref() == Some(protocol) || self.protocol.replace(protocol.clone()).is_none() {
             return false;
         }
-        (self.settings, self.factory_password) = (Fields::default(), None);
-        self.trackers.end("the pack has another BMS now", moment.time, moment.events, |id, _| id != PACK_SILENT);
+        self.settings = Fields::default();
+        self.factory_password = None;
+        self.trackers
+            .end("the pack has another BMS now", evaluation.time, evaluation.events, |id, _| id != PACK_SILENT);
         true
     }
 
@@ -71,132 +79,182 @@ impl Watched {
         self.needs_review = true;
     }
 
-    pub(crate) fn observe_reading(&mut self, reading: &Reading, moment: &mut Moment) {
-        let (sample, now) = (Sample::new(reading), moment.now);
-        self.last_reading = Some(now);
-        self.observe_protections(&sample, moment);
+    pub(crate) fn observe_reading(&mut self, reading: &Reading, evaluation: &mut Evaluation) {
+        let sample = Sample::new(reading);
+        self.last_reading = Some(evaluation.now);
+        self.observe_protections(&sample, evaluation);
         for rule in &self.rules.rules {
             match rule.judge(&sample) {
-                Verdict::Holds => self.trackers.holds((&rule.id, Origin::Rule), &rule.policy, moment, || {
-                    match &rule.condition.field {
-                        Field::Protection(name) if rule.condition.side == Side::Above => {
-                            protection_finding(name, &sample)
-                        }
-                        _ => rule.finding(&sample),
-                    }
-                }),
-                verdict => self.trackers.lapses(verdict, now, |id, _| *id == rule.id),
+                Verdict::Holds => {
+                    self.trackers.holds(&rule.id, Origin::Rule, &rule.policy, evaluation, || finding(rule, &sample));
+                }
+                verdict => self.trackers.lapses(verdict, evaluation, |id, _| *id == rule.id),
             }
         }
-
-        let left_s = reading.extra.number(extra::EMERGENCY_TIME_S);
-        self.judge(EMERGENCY_MODE, left_s.map(|left_s| left_s > 0.0), moment, || {
-            let left = whole_seconds(Duration::try_from_secs_f64(left_s.unwrap_or_default()).unwrap_or_default());
-            (left_s, format!("Emergency mode is on, which bypasses every protection for another {left}."))
-        });
-        let silent = reading.extra.number(extra::SILENT_MEMBERS).or(reading.voltage_v.map(|_| 0.0));
-        // Right after the start, a bank's members have not had the time to answer.
-        let silent = silent.filter(|silent| *silent == 0.0 || now - self.watched_since > self.stale_after);
-        self.judge(BANK_INCOMPLETE, silent.map(|silent| silent > 0.0), moment, || {
-            (silent, format!("The bank has no totals, because it lacks {} of its packs.", silent.unwrap_or_default()))
-        });
-
+        self.observe_impossible_values(reading, evaluation);
+        self.observe_emergency_mode(reading, evaluation);
+        self.observe_bank(reading, evaluation);
         if !self.trackers.is_empty() {
-            self.trackers.lapses(Verdict::Clear, now, |id, _| id == PACK_SILENT);
-            self.trackers.settle(moment);
+            self.trackers.lapses(Verdict::Clear, evaluation, |id, _| id == PACK_SILENT);
+            self.trackers.settle(evaluation);
         }
     }
 
     /// Says whether any setting is new or has changed.
-    pub(crate) fn observe_settings(&mut self, new: &Fields, moment: &mut Moment) -> bool {
+    pub(crate) fn observe_settings(&mut self, new: &Fields, evaluation: &mut Evaluation) -> bool {
         for (rule, of_switches) in [(SETTING_CHANGED, false), (SWITCH_SETTING_CHANGED, true)] {
             if let Some(changes) = settings::changes(&self.settings, new, of_switches)
                 && let Some(policy) = self.rules.policy(rule, catalog::policy(rule))
             {
-                self.trackers.announce(&rule.into(), &policy, Some(CHANGE_LASTS), moment, (None, changes));
+                self.trackers.announce(
+                    &rule.into(),
+                    &policy,
+                    Some(CHANGE_LASTS),
+                    evaluation,
+                    Finding::new(None, changes),
+                );
             }
         }
         let differs = new.iter().any(|(name, value)| self.settings.get(name) != Some(value));
-        new.iter().for_each(|(name, value)| self.settings.set(name.clone(), value.clone()));
+        for (name, value) in new.iter() {
+            self.settings.set(name.clone(), value.clone());
+        }
         differs
     }
 
-    /// Judges the conditions that last from one event to the next, and those that time alone brings about.
-    pub(crate) fn tick(&mut self, moment: &mut Moment) {
-        let silence = moment.now - self.last_reading.unwrap_or(self.watched_since);
-        if silence > self.stale_after {
-            self.observe_silence(silence, moment);
-        }
+    /// Judges the conditions that last from one event to the next, and those that time alone brings about. Says
+    /// whether an alarm got a new message.
+    pub(crate) fn tick(&mut self, evaluation: &mut Evaluation) -> bool {
+        let silence = evaluation.now - self.last_reading.unwrap_or(self.watched_since);
+        let is_reworded = silence > self.stale_after && self.observe_silence(silence, evaluation);
         if std::mem::take(&mut self.needs_review) {
             let is_gone =
                 |id: &Name, origin| self.rules.is_disabled(id) || (origin == Origin::Rule && !self.rules.has_rule(id));
-            self.trackers.end("its rule no longer applies", moment.time, moment.events, is_gone);
+            self.trackers.end("its rule no longer applies", evaluation.time, evaluation.events, is_gone);
             let is_change = |id: &Name, _| id == SETTING_CHANGED || id == SWITCH_SETTING_CHANGED;
-            self.trackers.lapses(Verdict::Clear, moment.now, is_change);
-            self.judge_device(moment);
+            self.trackers.lapses(Verdict::Clear, evaluation, is_change);
+            self.judge_device(evaluation);
         } else if self.trackers.is_pending(Origin::Other) {
-            self.judge_device(moment);
+            self.judge_device(evaluation);
         }
-        self.trackers.settle(moment);
+        self.trackers.settle(evaluation);
+        is_reworded
+    }
+
+    pub(crate) fn excuse_silence(&mut self, now: Instant) {
+        self.watched_since = now;
+    }
+
+    pub(crate) fn observe_link(&mut self, reason: Option<&str>) {
+        self.link_error = reason.map(Name::new);
+        self.has_new_link_error = reason.is_some();
     }
 
     /// Judges the settings and the identity of the BMS.
-    pub(crate) fn judge_device(&mut self, moment: &mut Moment) {
-        let plain = |sentence: &'static str| move || (None, sentence.to_owned());
+    pub(crate) fn judge_device(&mut self, evaluation: &mut Evaluation) {
+        let plain = |sentence: &'static str| move || Finding::new(None, sentence);
         let finding = plain("The BMS still has its factory password, so anybody in range can change its settings.");
-        self.judge(FACTORY_PASSWORD, self.factory_password, moment, finding);
+        self.judge(FACTORY_PASSWORD, self.factory_password, evaluation, finding);
 
         let finding = plain("The BMS is set to ignore its temperature sensors, so neither heat nor frost stops it.");
         let ignored = self.settings.flag(setting::IGNORE_TEMPERATURE_SENSORS);
-        self.judge(TEMPERATURE_SENSORS_IGNORED, ignored, moment, finding);
+        self.judge(TEMPERATURE_SENSORS_IGNORED, ignored, evaluation, finding);
 
         let finding = plain("The BMS's short-circuit delay is 0, which turns that protection off.");
         let is_off = self.settings.number(setting::SHORT_CIRCUIT_DELAY_S).map(|delay_s| delay_s == 0.0);
-        self.judge(SHORT_CIRCUIT_PROTECTION_OFF, is_off, moment, finding);
+        self.judge(SHORT_CIRCUIT_PROTECTION_OFF, is_off, evaluation, finding);
 
         let conflicts = settings::conflicts(&self.settings, self.chemistry);
         let any = (!self.settings.is_empty()).then_some(conflicts.is_some());
-        self.judge(SETTINGS_CONFLICT, any, moment, || (None, conflicts.unwrap_or_default()));
+        self.judge(SETTINGS_CONFLICT, any, evaluation, || Finding::new(None, conflicts.unwrap_or_default()));
     }
 
-    fn observe_protections(&mut self, sample: &Sample, moment: &mut Moment) {
+    fn observe_protections(&mut self, sample: &Sample, evaluation: &mut Evaluation) {
         let Some(protections) = &sample.reading.protections else { return };
         for name in protections.iter().filter(|name| !self.rules.has_rule(name)) {
             if let Some(policy) = self.rules.policy(name, catalog::policy(name)) {
-                self.trackers.holds((name, Origin::Protection), &policy, moment, || protection_finding(name, sample));
+                self.trackers.holds(name, Origin::Protection, &policy, evaluation, || protection_finding(name, sample));
             }
         }
         let is_over = |id: &Name, origin| origin == Origin::Protection && !protections.contains(id);
-        self.trackers.lapses(Verdict::Clear, moment.now, is_over);
+        self.trackers.lapses(Verdict::Clear, evaluation, is_over);
     }
 
-    fn observe_silence(&mut self, silence: Duration, moment: &mut Moment) {
-        // A hold time counts only what was seen.
-        self.trackers.lapses(Verdict::Between, moment.now, |_, origin| origin != Origin::Other);
-        let (has_spoken, cause) = (self.last_reading.is_some(), self.link_error.clone());
-        self.judge(PACK_SILENT, Some(true), moment, || {
-            let since = if has_spoken { "for" } else { "since packwatch began to listen, for" };
-            let cause = cause.map(|cause| format!(" ({})", cause.trim_end_matches('.'))).unwrap_or_default();
-            (None, format!("No reading has arrived {since} {}{cause}.", whole_seconds(silence)))
+    fn observe_impossible_values(&mut self, reading: &Reading, evaluation: &mut Evaluation) {
+        if (!reading.suspect && self.trackers.is_empty()) || self.rules.has_rule(IMPOSSIBLE_VALUE) {
+            return;
+        }
+        let names = reading.extra.get(extra::IMPOSSIBLE_VALUES);
+        self.judge(IMPOSSIBLE_VALUE, Some(names.is_some()), evaluation, || {
+            let names = names.map(Value::to_string).unwrap_or_default();
+            Finding::new(None, format!("The BMS keeps sending a value that no battery can have, for {names}."))
         });
+    }
+
+    fn observe_emergency_mode(&mut self, reading: &Reading, evaluation: &mut Evaluation) {
+        let Some(left_s) = reading.extra.number(extra::EMERGENCY_TIME_S) else { return };
+        self.judge(EMERGENCY_MODE, Some(left_s > 0.0), evaluation, || {
+            let left = whole_seconds(Duration::try_from_secs_f64(left_s).unwrap_or_default());
+            let sentence = format!("Emergency mode is on, which bypasses every protection for another {left}.");
+            Finding::new(Some(left_s), sentence)
+        });
+    }
+
+    fn observe_bank(&mut self, reading: &Reading, evaluation: &mut Evaluation) {
+        let Some(silent) = reading.extra.number(extra::SILENT_MEMBERS).or(reading.voltage_v.map(|_| 0.0)) else {
+            return;
+        };
+        // Right after the start, a bank's members have not had the time to answer.
+        if silent > 0.0 && evaluation.now - self.watched_since <= self.stale_after {
+            return;
+        }
+        self.judge(BANK_INCOMPLETE, Some(silent > 0.0), evaluation, || {
+            Finding::new(Some(silent), format!("The bank has no totals, because it lacks {silent} of its packs."))
+        });
+    }
+
+    /// Says whether the alarm got a new message, which it does when the cause changes in the course of an outage.
+    fn observe_silence(&mut self, silence: Duration, evaluation: &mut Evaluation) -> bool {
+        // A hold time counts only what was seen.
+        let needs_readings = |id: &Name, origin| origin != Origin::Other || id == IMPOSSIBLE_VALUE;
+        self.trackers.lapses(Verdict::Between, evaluation, needs_readings);
+
+        let Some(policy) = self.rules.policy(PACK_SILENT, catalog::policy(PACK_SILENT)) else { return false };
+        let finding = || {
+            let since = if self.last_reading.is_some() { "for" } else { "since packwatch began to listen, for" };
+            let cause = self.link_error.as_ref().map(|cause| format!(" ({})", cause.trim_end_matches('.')));
+            let cause = cause.unwrap_or_default();
+            Finding::new(None, format!("No reading has arrived {since} {}{cause}.", whole_seconds(silence)))
+        };
+        let has_new_cause = std::mem::take(&mut self.has_new_link_error);
+        let is_reworded = has_new_cause && self.trackers.reword(PACK_SILENT, &policy, &finding());
+        self.trackers.holds(&PACK_SILENT.into(), Origin::Other, &policy, evaluation, finding);
+        is_reworded
     }
 
     fn judge(
         &mut self,
         rule: &'static str,
         holds: Option<bool>,
-        moment: &mut Moment,
-        finding: impl FnOnce() -> (Option<f64>, String),
+        evaluation: &mut Evaluation,
+        finding: impl FnOnce() -> Finding,
     ) {
         match holds {
             Some(true) => {
                 if let Some(policy) = self.rules.policy(rule, catalog::policy(rule)) {
-                    self.trackers.holds((&rule.into(), Origin::Other), &policy, moment, finding);
+                    self.trackers.holds(&rule.into(), Origin::Other, &policy, evaluation, finding);
                 }
             }
-            Some(false) => self.trackers.lapses(Verdict::Clear, moment.now, |id, _| id == rule),
+            Some(false) => self.trackers.lapses(Verdict::Clear, evaluation, |id, _| id == rule),
             None => {}
         }
+    }
+}
+
+fn finding(rule: &Rule, sample: &Sample) -> Finding {
+    match &rule.condition.field {
+        Field::Protection(name) if rule.condition.side == Side::Above => protection_finding(name, sample),
+        _ => rule.finding(sample),
     }
 }
 

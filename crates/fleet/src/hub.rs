@@ -114,7 +114,9 @@ impl Hub {
                 }
                 Err(error) => {
                     context.component.failed(error);
-                    partitions.iter().for_each(Partition::note_failure);
+                    for partition in &partitions {
+                        partition.note_failure();
+                    }
                 }
             }
             tokio::time::sleep(backoff.next_delay()).await;

@@ -28,9 +28,11 @@ pub(crate) struct Shared {
     pub(crate) inbox: Mutex<Inbox>,
     pub(crate) wake: Condvar,
     /// Held for reading by whoever adds several things that must be saved together.
-    pub(crate) together: RwLock<()>,
+    pub(crate) atomic_group: RwLock<()>,
     /// The totals that may be shown.
     pub(crate) totals: Mutex<HashMap<PackId, Totals>>,
+    /// Those of them that nobody has asked for since they changed.
+    pub(crate) changed_totals: Mutex<HashMap<PackId, Totals>>,
     pub(crate) progress: watch::Sender<Progress>,
     /// Told whenever the writer has emptied the inbox.
     pub(crate) emptied: Notify,
@@ -112,7 +114,7 @@ impl Shared {
             !inbox.work.is_urgent && inbox.work.calls.is_empty() && inbox.work.events.len() < WAKE_EVENTS
         };
         self.wake.wait_while_for(&mut self.inbox.lock(), is_idle, timeout);
-        let _nothing_half_added = self.together.write();
+        let _nothing_half_added = self.atomic_group.write();
         let mut inbox = self.inbox.lock();
         inbox.poll_clock();
         let work = std::mem::take(&mut inbox.work);
@@ -121,9 +123,10 @@ impl Shared {
     }
 
     pub(crate) fn seal(&self, and_close: bool) {
-        let _nothing_half_added = self.together.write();
+        let _nothing_half_added = self.atomic_group.write();
         let mut inbox = self.inbox.lock();
-        (inbox.is_sealed, inbox.work.is_urgent) = (true, true);
+        inbox.is_sealed = true;
+        inbox.work.is_urgent = true;
         inbox.is_closed |= and_close;
         self.wake.notify_one();
     }

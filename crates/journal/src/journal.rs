@@ -1,7 +1,8 @@
+use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use packwatch_live::{Component, Live};
+use packwatch_live::{Component, Live, Role};
 use packwatch_model::{Event, PackId, Totals};
 use tokio::sync::watch;
 
@@ -48,7 +49,7 @@ impl Journal {
         clock: Box<dyn TimeSource>,
     ) -> Result<Self, JournalError> {
         config.validate()?;
-        let writer = Writer::open(data_dir, config, live, clock)?;
+        let writer = Writer::open(data_dir, config, live.component(Role::Core, "journal"), clock)?;
         let (is_running, running) = watch::channel(());
         let handle = Handle {
             id: writer.journal_id(),
@@ -87,15 +88,19 @@ impl Journal {
     /// Adds foreign events and the states that account for them, to be saved whole or not at all. A failing disk never
     /// pushes them out of memory, so the caller must wait for [`Journal::synced`] before it adds many more.
     pub fn append_all(&self, events: Vec<Arc<Event>>, states: Vec<(String, Option<Vec<u8>>)>) {
-        let _together = self.together();
+        let _group = self.atomic_group();
         self.shared().inbox.lock().work.must_keep |= !events.is_empty();
-        events.into_iter().for_each(|event| self.append_foreign(event, Urgency::Batched));
-        states.into_iter().for_each(|(key, value)| self.set_state(&key, value));
+        for event in events {
+            self.append_foreign(event, Urgency::Batched);
+        }
+        for (key, value) in states {
+            self.set_state(&key, value);
+        }
     }
 
     /// Until the guard is dropped no sync begins, so whatever is added meanwhile is saved whole or not at all.
-    pub fn together(&self) -> impl Sized + '_ {
-        self.shared().together.read_recursive()
+    pub fn atomic_group(&self) -> impl Sized + '_ {
+        self.shared().atomic_group.read_recursive()
     }
 
     /// Waits until a fast producer may append more without loss.
@@ -121,7 +126,7 @@ impl Journal {
         if self.shared().inbox.lock().has_refused { Err(JournalError::Closed) } else { Ok(()) }
     }
 
-    /// Adds to a pack's totals. They show in the live state once they are saved, so that no crash makes them fall.
+    /// Adds to a pack's totals. They count once they are saved, so that no crash makes them fall.
     pub fn add_totals(&self, id: &PackId, more: Totals) {
         let Totals { charged_ah, discharged_ah, charged_wh, discharged_wh } = more;
         if [charged_ah, discharged_ah, charged_wh, discharged_wh].iter().all(|more| (0.0..f64::INFINITY).contains(more))
@@ -130,14 +135,21 @@ impl Journal {
             let totals = &mut inbox.work_to_sync().totals;
             match totals.get_mut(id) {
                 Some(totals) => *totals += more,
-                None => drop(totals.insert(id.clone(), more)),
+                None => {
+                    totals.insert(id.clone(), more);
+                }
             }
         }
     }
 
-    /// A pack's totals as they were last shown.
+    /// A pack's totals as they were last saved.
     pub fn totals(&self, id: &PackId) -> Option<Totals> {
         self.shared().totals.lock().get(id).copied()
+    }
+
+    /// The totals that have been saved anew since the last call.
+    pub fn take_changed_totals(&self) -> HashMap<PackId, Totals> {
+        std::mem::take(&mut self.shared().changed_totals.lock())
     }
 
     /// Sets or removes a small value. It is saved with the events that were appended before it, or after them.
@@ -207,9 +219,12 @@ impl Journal {
         let mut inbox = self.shared().inbox.lock();
         let limit = if urgency == Urgency::Now { 2 * MAX_EVENTS } else { MAX_EVENTS };
         if inbox.is_sealed {
-            return inbox.has_refused = true;
-        } else if inbox.work.events.len() >= limit {
-            return inbox.work.dropped += 1;
+            inbox.has_refused = true;
+            return;
+        }
+        if inbox.work.events.len() >= limit {
+            inbox.work.dropped += 1;
+            return;
         }
         let mut era = Era::TRUSTED;
         if has_our_time {

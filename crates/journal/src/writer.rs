@@ -8,7 +8,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use packwatch_live::{Live, Role};
+use packwatch_live::Component;
 use packwatch_model::{PackId, Totals};
 use parking_lot::Mutex;
 pub(crate) use reading::{Request, Rows};
@@ -35,7 +35,6 @@ const MAX_SYNC_BYTES: u64 = 1 << 20;
 
 pub(crate) struct Writer {
     shared: Arc<Shared>,
-    live: Arc<Live>,
     config: JournalConfig,
     id: u64,
     disk: Disk,
@@ -62,7 +61,7 @@ impl Writer {
     pub(crate) fn open(
         data_dir: &Path,
         config: &JournalConfig,
-        live: Arc<Live>,
+        component: Arc<Component>,
         clock: Box<dyn TimeSource>,
     ) -> Result<Self, JournalError> {
         let (disk, snapshot) = Disk::open(data_dir)?;
@@ -83,15 +82,15 @@ impl Writer {
         let shared = Shared {
             inbox: Mutex::new(inbox),
             wake: Default::default(),
-            together: Default::default(),
+            atomic_group: Default::default(),
+            changed_totals: Default::default(),
             totals: Mutex::new(state.totals().collect()),
             progress: Default::default(),
             emptied: Default::default(),
         };
         let mut writer = Self {
             shared: Arc::new(shared),
-            trouble: Trouble::new(live.component(Role::Core, "journal")),
-            live,
+            trouble: Trouble::new(component),
             config: config.clone(),
             id,
             disk,
@@ -248,7 +247,7 @@ impl Writer {
         // While the disk fails, totals that a crash could lower are better than totals that stand still.
         for (id, totals) in self.unshown_totals.drain() {
             self.shared.totals.lock().insert(id.clone(), totals);
-            self.live.update_pack(&id, |pack| pack.totals = Some(totals));
+            self.shared.changed_totals.lock().insert(id, totals);
         }
         // Whoever is answered must find the events readable.
         self.publish(false);

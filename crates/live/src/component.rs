@@ -83,7 +83,7 @@ impl Component {
         self.status.lock().backlog = Some(backlog);
     }
 
-    /// Reports trouble that a person should hear of. It becomes an alarm of the collector until it is cleared.
+    /// Reports a condition that a person should hear of. It becomes an alarm of the collector until it is cleared.
     pub fn raise(&self, rule: &'static str, severity: Severity, message: impl Into<String>) {
         let conditions = &mut self.status.lock().conditions;
         conditions.retain(|condition| condition.rule != rule);
@@ -157,7 +157,7 @@ pub struct ComponentStatus {
     pub last_error: Option<(Timestamp, String)>,
     /// For a durable sink, what it has yet to deliver.
     pub backlog: Option<Backlog>,
-    /// The trouble that it has raised.
+    /// The conditions that it has raised.
     pub conditions: Vec<Condition>,
 }
 
@@ -171,7 +171,7 @@ pub struct Backlog {
     pub overdue: Duration,
 }
 
-/// Trouble in a component that a person should hear of.
+/// A fault in a component that a person should hear of.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Condition {
     /// The name of the alarm.
@@ -219,7 +219,8 @@ mod tests {
 
     #[test]
     fn a_repeated_failure_is_logged_once_and_then_in_summary() {
-        let (mut log, start) = (FailureLog::default(), Instant::now());
+        let mut log = FailureLog::default();
+        let start = Instant::now();
         let lines: Vec<_> =
             (0..=600).filter_map(|second| log.failed("gone", start + Duration::from_secs(second))).collect();
         assert_eq!(lines, ["gone", "gone (599 more failures since the last message)"]);
@@ -227,14 +228,16 @@ mod tests {
 
     #[test]
     fn a_flapping_fault_logs_one_failure_and_one_recovery() {
-        let (mut log, now) = (FailureLog::default(), Instant::now());
+        let mut log = FailureLog::default();
+        let now = Instant::now();
         let cycles: Vec<_> = (0..3).map(|_| (log.failed("gone", now).is_some(), log.recovered())).collect();
         assert_eq!(cycles, [(true, true), (false, false), (false, false)]);
     }
 
     #[test]
     fn a_new_cause_is_logged_at_once() {
-        let (mut log, now) = (FailureLog::default(), Instant::now());
+        let mut log = FailureLog::default();
+        let now = Instant::now();
         log.failed("gone", now);
         assert_eq!(log.failed("denied", now).as_deref(), Some("denied"));
     }

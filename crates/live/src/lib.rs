@@ -30,7 +30,9 @@ impl Live {
         let mut packs = self.packs.lock();
         let state = packs.entry(pack.id.clone()).or_insert_with(|| Arc::new(PackState::new(pack.clone())));
         let state = Arc::make_mut(state);
-        (state.pack, state.source, state.stale_after) = (pack, source, stale_after);
+        state.pack = pack;
+        state.source = source;
+        state.stale_after = stale_after;
     }
 
     /// Forgets a pack.

@@ -14,6 +14,8 @@ pub struct PackState {
     pub stale_after: Duration,
     /// Grows with every change.
     pub revision: u64,
+    /// Whether it has ever reported, in this run or one that the journal remembers.
+    pub has_reported: bool,
     /// The last reading, however old. Use [`PackState::reading`] for anything that claims to be current.
     pub latest: Option<LatestReading>,
     /// The device's identity.
@@ -35,6 +37,7 @@ impl PackState {
             source: Name::default(),
             stale_after: Duration::ZERO,
             revision: 0,
+            has_reported: false,
             latest: None,
             info: None,
             settings: None,

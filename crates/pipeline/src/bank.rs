@@ -74,7 +74,8 @@ fn combine(members: &[&Reading], wiring: Wiring) -> Reading {
     let round = |value: f64| (value * 1000.0).round() / 1000.0 + 0.0;
     let sum = |value| fold(value, |left, right| left + right).map(round);
     let mean = |value| sum(value).map(|sum| round(sum / members.len() as f64));
-    let (least, most) = (|value| fold(value, f64::min), |value| fold(value, f64::max));
+    let least = |value| fold(value, f64::min);
+    let most = |value| fold(value, f64::max);
 
     let mut bank = match wiring {
         Wiring::Parallel => {

@@ -1,17 +1,14 @@
 use std::collections::BTreeMap;
-use std::io::Read;
-use std::path::Path;
-use std::sync::Arc;
 use std::time::Duration;
 
 use packwatch_config::Period;
 use packwatch_link::{LinkNeeds, LinkSpec, Pace};
-use packwatch_model::{Chemistry, Name, Pack, PackId, check_labels, check_name};
+use packwatch_model::{Chemistry, Name, PackId, check_labels, check_name};
 use packwatch_sdk::{Descriptor, Input, Setup, Transport};
 use serde::{Deserialize, Serialize};
 
-/// The largest file that an option can name. The DBC file of a whole vehicle takes a few MiB.
-const MAX_OPTION_FILE_BYTES: u64 = 16 << 20;
+use crate::PackNaming;
+
 /// For a BLE protocol that comes through a serial bridge.
 const BRIDGE_BAUD: u32 = 115_200;
 
@@ -49,6 +46,9 @@ pub struct SourceConfig {
 pub type SourceProblem = (&'static str, String);
 
 impl SourceConfig {
+    /// The `protocol` that is found by probing the link.
+    pub const AUTO: &str = "auto";
+
     /// A source with every other key at its default.
     pub fn new(protocol: &str, link: LinkSpec) -> Self {
         Self {
@@ -68,6 +68,11 @@ impl SourceConfig {
             isolate: false,
             options: serde_json::Map::new(),
         }
+    }
+
+    /// Whether the protocol is to be found by probing.
+    pub fn is_auto(&self) -> bool {
+        self.protocol == Self::AUTO
     }
 
     /// How often to poll. Connecting takes seconds and makes some boards beep, so `release` defaults to a minute.
@@ -100,10 +105,13 @@ impl SourceConfig {
             return wrong("release", "a CAN bus or a replay has nothing to let go of; remove it");
         }
         check_labels(&self.labels).map_err(|message| ("labels", message))?;
-        self.names.iter().try_for_each(|(address, name)| match address.parse::<u8>() {
-            Ok(_) => check_name(name).map_err(|message| ("names", message)),
-            Err(_) => wrong("names", &format!("`{address}` is no bus address; write it like {{ 1 = \"left\" }}")),
-        })
+        for (address, name) in &self.names {
+            if address.parse::<u8>().is_err() {
+                return wrong("names", &format!("`{address}` is no bus address; write it like {{ 1 = \"left\" }}"));
+            }
+            check_name(name).map_err(|message| ("names", message))?;
+        }
+        Ok(())
     }
 
     /// Finds keys that do not suit the protocol.
@@ -117,13 +125,12 @@ impl SourceConfig {
                 format!("`{name}` is not spoken on this kind of link; use {} or replay:", forms.join(", ")),
             ));
         }
-        match [("addresses", self.addresses.is_empty()), ("names", self.names.is_empty())]
-            .iter()
-            .find(|(_, empty)| !empty)
-        {
-            Some((key, _)) if !protocol.shared_bus => Err((key, format!("`{name}` has one pack per link; remove it"))),
-            _ => Ok(()),
+        for (key, is_set) in [("addresses", !self.addresses.is_empty()), ("names", !self.names.is_empty())] {
+            if is_set && !protocol.shared_bus {
+                return Err((key, format!("`{name}` has one pack per link; remove it")));
+            }
         }
+        Ok(())
     }
 
     /// What the driver is told, apart from the files that its options name.
@@ -168,65 +175,5 @@ pub(crate) fn suits(protocol: &Descriptor, transport: Transport) -> bool {
         Transport::Ble => protocol.input == Input::Bytes && !protocol.ble_profiles.is_empty(),
         Transport::Can => protocol.input == Input::Can,
         Transport::Capture => true,
-    }
-}
-
-/// Reads the file of each option whose key ends in `_file`. `folder_of` says where a relative path starts.
-pub fn read_option_files<'a>(setup: &mut Setup, folder_of: impl Fn(&str) -> &'a Path) -> Result<(), String> {
-    for (key, value) in setup.options.iter().filter(|(key, _)| key.ends_with("_file")) {
-        let path = folder_of(key).join(value.as_str().ok_or(format!("`{key}` must be a path in quotes"))?);
-        let mut content = Vec::new();
-        std::fs::File::open(&path)
-            .and_then(|file| file.take(MAX_OPTION_FILE_BYTES + 1).read_to_end(&mut content))
-            .map_err(|cause| format!("cannot read {}: {cause}; correct `{key}`", path.display()))?;
-        if content.len() as u64 > MAX_OPTION_FILE_BYTES {
-            return Err(format!(
-                "{} is larger than the limit of 16 MiB; cut it down to the battery's part",
-                path.display()
-            ));
-        }
-        setup.files.insert(key.clone(), content);
-    }
-    Ok(())
-}
-
-/// Gives the packs of one source their names and labels.
-#[derive(Clone, Debug, PartialEq)]
-pub struct PackNaming {
-    source: PackId,
-    labels: BTreeMap<Name, Name>,
-    names: BTreeMap<u8, Name>,
-    addresses: Vec<u8>,
-}
-
-impl PackNaming {
-    /// Names packs after `source`, with no site and no labels.
-    pub fn new(source: &str) -> Self {
-        let source = PackId { site: None, name: Name::new(source) };
-        Self { source, labels: BTreeMap::new(), names: BTreeMap::new(), addresses: Vec::new() }
-    }
-
-    /// The pack at `address` of a shared bus, or the source's only one.
-    pub fn pack(&self, protocol: &str, address: Option<u8>) -> Arc<Pack> {
-        let numbered = |address| format!("{}-{address}", self.source.name).into();
-        let name = address.map_or_else(
-            || self.source.name.clone(),
-            |address| self.names.get(&address).cloned().unwrap_or_else(|| numbered(address)),
-        );
-        let id = PackId { site: self.source.site.clone(), name };
-        Arc::new(Pack { id, protocol: Name::new(protocol), labels: self.labels.clone() })
-    }
-
-    /// The packs that the configuration promises. Until a shared bus with none listed is heard, its own id stands in.
-    pub fn expected(&self, protocol: &str) -> Vec<Arc<Pack>> {
-        let listed: std::collections::BTreeSet<_> = self.addresses.iter().chain(self.names.keys()).collect();
-        if listed.is_empty() {
-            return vec![self.pack(protocol, None)];
-        }
-        listed.into_iter().map(|address| self.pack(protocol, Some(*address))).collect()
-    }
-
-    pub(crate) fn source(&self) -> &PackId {
-        &self.source
     }
 }

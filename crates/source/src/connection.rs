@@ -6,7 +6,7 @@ use packwatch_model::Body;
 use packwatch_sdk::{RejectReason, Transport};
 use tokio::time::{Instant, sleep_until, timeout};
 
-use crate::{Decoder, Outcome};
+use crate::{Decoder, Outcome, StartError};
 
 /// How late a reading may be: longer than the slowest reply, and short enough to read again 15 s after a fault ends.
 const MAX_DELAY: Duration = Duration::from_secs(9);
@@ -26,6 +26,8 @@ pub struct Connection<'a> {
     silence_limit: Duration,
     /// The limit once a request has been answered, which shows that the driver does more than listen.
     polled_limit: Duration,
+    /// When the first reading is overdue, however long the interval.
+    first_reading_due: Option<Instant>,
     last_reading_at: Instant,
     heard: Heard,
     has_sent: bool,
@@ -40,6 +42,8 @@ pub struct Step {
     pub received: Option<Chunk>,
     /// What the driver made of it.
     pub outcomes: Vec<Outcome>,
+    /// Set once if the first reading is overdue while the connection goes on waiting for it.
+    pub overdue: Option<Box<ConnectionError>>,
 }
 
 impl<'a> Connection<'a> {
@@ -51,7 +55,7 @@ impl<'a> Connection<'a> {
         decoder: &'a mut Decoder,
         interval: Duration,
     ) -> Result<Self, ConnectionError> {
-        needs.can_ids = decoder.start().map_err(ConnectionError::Setup)?;
+        needs.can_ids = decoder.start()?;
         let link = links.open(spec, &needs).await?;
         let max_delay = if spec.transport() == Transport::Ble { MAX_BLE_DELAY } else { MAX_DELAY };
         let listening = Duration::from_secs(decoder.descriptor().listens_first_s.into());
@@ -64,6 +68,7 @@ impl<'a> Connection<'a> {
             silence_limit: interval + max_delay + listening,
             // The next driver will listen first too, and that counts towards the time to recover.
             polled_limit: interval + max_delay.saturating_sub(listening / 2).max(MIN_DELAY),
+            first_reading_due: (interval > max_delay).then(|| now + max_delay + listening),
             last_reading_at: now,
             heard: Heard::Nothing,
             has_sent: false,
@@ -85,7 +90,7 @@ impl<'a> Connection<'a> {
 
         let give_up_at = self.last_reading_at + self.silence_limit;
         let deadline = self.decoder.deadline().and_then(|deadline| self.opened_at.checked_add(deadline));
-        let wake_at = deadline.map_or(give_up_at, |deadline| deadline.min(give_up_at));
+        let wake_at = [deadline, self.first_reading_due].into_iter().flatten().fold(give_up_at, Instant::min);
         step.received = match self.woken_at {
             // A driver's first call is its deadline, even where input is waiting.
             None => None,
@@ -102,10 +107,14 @@ impl<'a> Connection<'a> {
             self.decoder.handle(&chunk.payload, now - self.opened_at, &mut step.outcomes);
         }
         self.decoder.advance(now - self.opened_at, &mut step.outcomes);
-        step.outcomes.iter().for_each(|outcome| self.note(outcome, now));
-        if now >= self.last_reading_at + self.silence_limit {
-            let (seconds, remedy) = (self.silence_limit.as_secs(), self.link.silence_remedy());
-            self.failure.get_or_insert(ConnectionError::Silent { seconds, heard: self.heard.describe(), remedy });
+        for outcome in &step.outcomes {
+            self.note(outcome, now);
+        }
+        if let Some(due) = self.first_reading_due.take_if(|due| now >= *due) {
+            step.overdue = Some(Box::new(self.silence(due - self.opened_at)));
+        }
+        if now >= self.last_reading_at + self.silence_limit && self.failure.is_none() {
+            self.failure = Some(self.silence(self.silence_limit));
         }
         Ok(())
     }
@@ -115,10 +124,17 @@ impl<'a> Connection<'a> {
         self.link.close().await;
     }
 
+    fn silence(&self, lasting: Duration) -> ConnectionError {
+        let remedy = self.link.silence_remedy();
+        ConnectionError::Silent { seconds: lasting.as_secs(), heard: self.heard.describe(), remedy }
+    }
+
     fn note(&mut self, outcome: &Outcome, now: Instant) {
         match outcome {
             Outcome::Report(_, Body::Reading(_)) => {
-                (self.last_reading_at, self.heard) = (now, Heard::Nothing);
+                self.last_reading_at = now;
+                self.first_reading_due = None;
+                self.heard = Heard::Nothing;
                 if self.has_sent {
                     self.silence_limit = self.polled_limit;
                 }
@@ -127,7 +143,7 @@ impl<'a> Connection<'a> {
             Outcome::Send(request) => self.requests.push(request.clone()),
             Outcome::GaveUp(reason) => self.failure = Some(ConnectionError::GaveUp(reason.clone())),
             Outcome::Panicked(message) => self.failure = Some(ConnectionError::Panicked(message.clone())),
-            Outcome::Report(..) | Outcome::Accepted | Outcome::Lost(_) => {}
+            Outcome::Report(..) | Outcome::Accepted | Outcome::Dropped(_) | Outcome::Lost(_) => {}
         }
     }
 }
@@ -158,8 +174,8 @@ impl Heard {
 pub enum ConnectionError {
     #[error(transparent)]
     Link(#[from] LinkError),
-    #[error("{0}")]
-    Setup(String),
+    #[error(transparent)]
+    Start(#[from] StartError),
     #[error("no valid reading for {seconds} s ({heard}); {remedy}")]
     Silent { seconds: u64, heard: &'static str, remedy: String },
     #[error("the link takes no more requests; check the adapter or gateway")]

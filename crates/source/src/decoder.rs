@@ -4,10 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use packwatch_link::capture::Payload;
-use packwatch_model::{Body, Info, Pack, Settings};
-use packwatch_sdk::{Action, CanId, Descriptor, Driver, Output, Protocol, RejectReason, Rejection, Report, Setup};
+use packwatch_model::{Body, DroppedValue, Info, Pack, Settings};
+use packwatch_sdk::{Action, CanId, Descriptor, Driver, Output, Protocol, Rejection, Report, Setup, SetupError};
 
 use crate::PackNaming;
+use crate::guard::StrangerGuard;
 use crate::normalize::normalize;
 
 /// A driver, and the checks that stand between it and the rest of the collector.
@@ -18,14 +19,16 @@ pub struct Decoder {
     setup: Setup,
     naming: PackNaming,
     invert_current: bool,
+    /// Present where the protocol was guessed.
+    guard: Option<Box<StrangerGuard>>,
     driver: Option<Box<dyn Driver>>,
     deadline: Option<Duration>,
     output: Output,
     /// Boxed, since a map makes room for eleven values and most sources have one pack.
-    packs: BTreeMap<Option<u8>, Box<KnownPack>>,
+    packs: BTreeMap<Option<u8>, Box<ReportedPack>>,
 }
 
-struct KnownPack {
+struct ReportedPack {
     pack: Arc<Pack>,
     info: Option<Info>,
     settings: Option<Settings>,
@@ -39,8 +42,10 @@ pub enum Outcome {
     Report(Arc<Pack>, Body),
     /// A good frame.
     Accepted,
-    /// A frame or a report that was dropped.
+    /// A frame that was dropped.
     Rejected(Rejection),
+    /// An impossible value that was left out of the next report.
+    Dropped(DroppedValue),
     /// Frames that never arrived.
     Lost(u32),
     /// A request to send.
@@ -51,11 +56,38 @@ pub enum Outcome {
     Panicked(String),
 }
 
+/// Why a driver could not be started.
+#[derive(Debug, thiserror::Error)]
+#[expect(missing_docs, reason = "the messages say it")]
+pub enum StartError {
+    #[error(transparent)]
+    Setup(#[from] SetupError),
+    #[error("the driver panicked while starting: {0}")]
+    Panicked(String),
+}
+
 impl Decoder {
     /// A decoder whose driver is yet to be started.
     pub fn new(protocol: Arc<dyn Protocol>, setup: Setup, naming: PackNaming, invert_current: bool) -> Self {
-        let (output, packs) = (Output::default(), BTreeMap::new());
-        Self { protocol, setup, naming, invert_current, driver: None, deadline: None, output, packs }
+        Self {
+            protocol,
+            setup,
+            naming,
+            invert_current,
+            guard: None,
+            driver: None,
+            deadline: None,
+            output: Output::default(),
+            packs: BTreeMap::new(),
+        }
+    }
+
+    /// For a protocol that the user has not named: what is not known to be a battery of its kind gets only reads.
+    /// `known_addresses` are those at which one has been found before.
+    #[must_use]
+    pub fn among_strangers(mut self, known_addresses: Vec<u8>) -> Self {
+        self.guard = Some(Box::new(StrangerGuard::new(known_addresses, self.descriptor().shared_bus)));
+        self
     }
 
     /// The protocol that it decodes.
@@ -64,13 +96,24 @@ impl Decoder {
     }
 
     /// Makes a new driver for a new connection, and returns the CAN frames that it wants. Its first deadline is zero.
-    pub fn start(&mut self) -> Result<Vec<CanId>, String> {
-        (self.driver, self.deadline) = (None, None);
-        let open = || self.protocol.open(&self.setup).map(|driver| (driver.can_ids(), driver));
-        let opened = contain(open).map_err(|message| format!("the driver panicked while starting: {message}"))?;
-        let (can_ids, driver) = opened.map_err(|error| error.to_string())?;
-        (self.driver, self.deadline) = (Some(driver), Some(Duration::ZERO));
+    pub fn start(&mut self) -> Result<Vec<CanId>, StartError> {
+        self.stop();
+        let open = || {
+            let mut driver = self.protocol.open(&self.setup)?;
+            if let Some(guard) = &mut self.guard {
+                guard.declare(driver.begin_probe(guard.known_addresses()));
+            }
+            Ok::<_, SetupError>((driver.can_ids(), driver))
+        };
+        let (can_ids, driver) = contain(open).map_err(StartError::Panicked)??;
+        self.driver = Some(driver);
+        self.deadline = Some(Duration::ZERO);
         Ok(can_ids)
+    }
+
+    /// Among strangers, the addresses at which a battery of this protocol is known to be.
+    pub(crate) fn known_addresses(&self) -> &[u8] {
+        self.guard.as_ref().map_or(&[], |guard| guard.known_addresses())
     }
 
     /// Whether the driver was started and has neither given up nor panicked.
@@ -98,7 +141,7 @@ impl Decoder {
         });
     }
 
-    /// Ends the input of a capture.
+    /// Ends the input, of a capture or of a link that broke.
     pub fn finish(&mut self, outcomes: &mut Vec<Outcome>) {
         self.call(outcomes, |driver, out| driver.finish(out));
     }
@@ -108,54 +151,85 @@ impl Decoder {
         let mut output = std::mem::take(&mut self.output);
         if let Err(message) = contain(|| call(driver.as_mut(), &mut output)) {
             // What it said before it panicked is dropped with it, since its state may have been wrong already.
-            self.deadline = None;
-            return outcomes.push(Outcome::Panicked(message));
+            self.stop();
+            outcomes.push(Outcome::Panicked(message));
+            return;
         }
         self.driver = Some(driver);
-        outcomes.extend(output.drain().filter_map(|action| self.outcome(action)));
+        for action in output.drain() {
+            self.act(action, outcomes);
+        }
         self.output = output;
     }
 
-    fn outcome(&mut self, action: Action) -> Option<Outcome> {
-        Some(match action {
-            Action::Report { address, report } => self.report(address, report)?,
-            Action::Accept => Outcome::Accepted,
-            Action::Reject(rejection) => Outcome::Rejected(rejection),
-            Action::Lost(count) => Outcome::Lost(count),
-            Action::Send(request) => Outcome::Send(request),
-            Action::WakeAt(time) => {
-                self.deadline = Some(time);
-                return None;
-            }
-            Action::Reconnect(reason) => {
-                (self.driver, self.deadline) = (None, None);
-                Outcome::GaveUp(reason)
-            }
-        })
+    fn stop(&mut self) {
+        self.driver = None;
+        self.deadline = None;
     }
 
-    fn report(&mut self, address: Option<u8>, report: Report) -> Option<Outcome> {
+    fn act(&mut self, action: Action, outcomes: &mut Vec<Outcome>) {
+        match action {
+            Action::Report { address, report } => {
+                self.note_pack(address);
+                self.report(address, report, outcomes);
+            }
+            Action::Accept => {
+                self.note_pack(None);
+                outcomes.push(Outcome::Accepted);
+            }
+            Action::Reject(rejection) => outcomes.push(Outcome::Rejected(rejection)),
+            Action::Lost(count) => outcomes.push(Outcome::Lost(count)),
+            Action::Send(request) if self.guard.as_ref().is_some_and(|guard| !guard.allows(&request)) => {
+                tracing::debug!("held back a request of {} that is not safe for a stranger", self.descriptor().name);
+            }
+            Action::Send(request) => outcomes.push(Outcome::Send(request)),
+            Action::WakeAt(time) => self.deadline = Some(time),
+            Action::Reconnect(reason) => {
+                self.stop();
+                outcomes.push(Outcome::GaveUp(reason));
+            }
+        }
+    }
+
+    fn note_pack(&mut self, address: Option<u8>) {
+        if let Some(guard) = &mut self.guard {
+            guard.note_pack(address);
+        }
+    }
+
+    fn report(&mut self, address: Option<u8>, report: Report, outcomes: &mut Vec<Outcome>) {
         let known = self.packs.entry(address).or_insert_with(|| {
             let pack = self.naming.pack(&self.protocol.descriptor().name, address);
-            Box::new(KnownPack { pack, info: None, settings: None })
+            Box::new(ReportedPack { pack, info: None, settings: None })
         });
-        let body = match report {
-            Report::Reading(mut reading) => {
-                normalize(&mut reading, self.invert_current);
-                Body::Reading(reading)
-            }
-            Report::Info(info) => Body::Info(if_changed(&mut known.info, info)?),
-            Report::Settings(settings) => Body::Settings(if_changed(&mut known.settings, settings)?),
+        let mut body = match report {
+            Report::Reading(reading) => Body::Reading(reading),
+            Report::Info(info) => Body::Info(info),
+            Report::Settings(settings) => Body::Settings(settings),
         };
-        Some(match body.check() {
-            Ok(()) => Outcome::Report(known.pack.clone(), body),
-            Err(detail) => Outcome::Rejected(Rejection::new(RejectReason::Implausible, detail)),
-        })
+        outcomes.extend(body.drop_impossible().into_iter().map(Outcome::Dropped));
+        let is_news = match &mut body {
+            Body::Reading(reading) => {
+                normalize(reading, self.invert_current);
+                true
+            }
+            Body::Info(info) => remember(&mut known.info, info),
+            Body::Settings(settings) => remember(&mut known.settings, settings),
+            Body::Link(_) | Body::Alarm(_) => false,
+        };
+        if is_news {
+            outcomes.push(Outcome::Report(known.pack.clone(), body));
+        }
     }
 }
 
-fn if_changed<T: Clone + PartialEq>(last: &mut Option<T>, new: T) -> Option<T> {
-    (last.as_ref() != Some(&new)).then(|| last.insert(new).clone())
+/// Keeps `new` as the last one, and says whether it differs from the one before.
+fn remember<T: Clone + PartialEq>(last: &mut Option<T>, new: &T) -> bool {
+    let is_changed = last.as_ref() != Some(new);
+    if is_changed {
+        *last = Some(new.clone());
+    }
+    is_changed
 }
 
 /// Turns a panic into its message.

@@ -3,15 +3,20 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use packwatch_live::{Component, Counter, Metric};
-use packwatch_model::{Body, Chemistry, Event, LinkChange, LinkState, Name, Pack, Timestamp};
-use packwatch_pipeline::{Clock, Pipeline};
+use packwatch_model::{Body, Chemistry, Event, LinkChange, LinkState, Name, Pack, Timestamp, extra};
+use packwatch_pipeline::{Clock, PackOptions, Pipeline};
 
-use crate::downsample::{Downsampler, Stamper};
+use crate::downsample::{Downsampler, Requests};
 use crate::integrator::Integrator;
+use crate::stamp::Stamper;
 use crate::{KnownPacks, Outcome};
 
 static FRAMES: Metric = Metric::counter("packwatch_frames_total", "Good frames from a source's batteries.");
 static REJECTED: Metric = Metric::counter("packwatch_frames_rejected_total", "Frames that were dropped, by reason.");
+static DROPPED: Metric = Metric::counter(
+    "packwatch_values_dropped_total",
+    "Values that no battery can have, which were left out of a reading, by field.",
+);
 static LOST: Metric =
     Metric::counter("packwatch_frames_lost_total", "Frames that a battery sent and that never arrived.");
 static READINGS: Metric =
@@ -21,6 +26,9 @@ static PANICS: Metric =
 
 /// Longer than the slowest bus cycle, so that only a real gap interrupts the counting of charge.
 const MIN_GAP: Duration = Duration::from_secs(20);
+/// Long enough for every pack on a bus to have been asked.
+const BUS_RECOVERY: Duration = Duration::from_secs(10);
+const ONLY_THIS_PACK: &str = "other packs on the link answer, but this one does not; check its cable and its address";
 
 /// Takes one source's outcomes into the pipeline: it thins readings, stamps events and counts frames and charge.
 pub struct Feed {
@@ -29,6 +37,8 @@ pub struct Feed {
     rules: FeedRules,
     known_packs: KnownPacks,
     packs: BTreeMap<Name, Box<Track>>,
+    requests: Requests,
+    recovery: Recovery,
     frames: Counter,
     readings: Counter,
 }
@@ -48,6 +58,13 @@ pub struct FeedRules {
     pub counts_totals: bool,
 }
 
+impl FeedRules {
+    /// The longest time between two readings across which charge is counted.
+    fn max_gap(&self) -> Duration {
+        (self.interval * 3).max(MIN_GAP).min(self.stale_after)
+    }
+}
+
 /// When something arrived.
 #[derive(Clone, Copy, Debug)]
 pub struct Arrival {
@@ -65,40 +82,68 @@ impl Arrival {
 }
 
 impl Feed {
-    /// Makes the known_packs's packs known to the pipeline, where they are down until they report.
+    /// Makes the known packs known to the pipeline too, where they are down until they report.
     pub fn new(pipeline: Arc<Pipeline>, component: Arc<Component>, known_packs: KnownPacks, rules: FeedRules) -> Self {
-        let (frames, readings) = (component.counter(&FRAMES, None), component.counter(&READINGS, None));
         let packs = known_packs.packs(pipeline.journal());
-        let mut feed = Self { pipeline, component, rules, known_packs, packs: BTreeMap::new(), frames, readings };
-        packs.iter().for_each(|pack| feed.add_pack(pack));
+        let mut feed = Self {
+            frames: component.counter(&FRAMES, None),
+            readings: component.counter(&READINGS, None),
+            pipeline,
+            component,
+            rules,
+            known_packs,
+            packs: BTreeMap::new(),
+            requests: Requests::default(),
+            recovery: Recovery::None,
+        };
+        for pack in &packs {
+            feed.add_pack(pack);
+        }
         feed.known_packs.save(feed.packs.keys(), feed.pipeline.journal());
         feed
     }
 
-    /// Takes one outcome. Requests are the link's business, and are ignored.
+    /// Takes one outcome. A request is only noted, so that its reply is kept; sending it is the link's business.
     pub fn take(&mut self, outcome: Outcome, arrival: Arrival) {
         match outcome {
             Outcome::Report(pack, body) => self.report(&pack, body, arrival),
-            Outcome::Accepted => self.frames.add(1),
+            Outcome::Accepted => {
+                self.frames.add(1);
+                self.requests.note_frame();
+            }
             Outcome::Rejected(rejection) => {
                 tracing::debug!("{}: dropped a frame: {}", self.component, rejection.detail);
                 self.component.counter(&REJECTED, Some(("reason", rejection.reason.as_str()))).add(1);
             }
+            Outcome::Dropped(value) => {
+                tracing::debug!("{}: left out a value: {value}", self.component);
+                self.component.counter(&DROPPED, Some(("field", value.field))).add(1);
+            }
             Outcome::Lost(count) => self.component.counter(&LOST, None).add(count.into()),
             Outcome::Panicked(_) => self.component.counter(&PANICS, None).add(1),
-            Outcome::Send(_) | Outcome::GaveUp(_) => {}
+            Outcome::Send(_) => self.note_request(),
+            Outcome::GaveUp(_) => {}
         }
     }
 
-    /// Records that the link failed.
+    /// Notes that a reading was asked for, so that each pack's next one is kept.
+    pub(crate) fn note_request(&mut self) {
+        self.requests.note_request();
+    }
+
+    /// Notes that no pack has had the chance to answer so far.
+    pub(crate) fn excuse_silence(&self) {
+        for track in self.packs.values() {
+            self.pipeline.excuse_silence(&track.pack.id);
+        }
+    }
+
+    /// Records that the link failed, or that it still fails for another reason.
     pub fn link_down(&mut self, reason: &str, arrival: Arrival) {
         self.component.failed(reason);
         self.interrupt();
-        for track in self.packs.values_mut() {
-            if let Some(event) = track.change_link(LinkState::Down, Some(reason), arrival.wall) {
-                self.pipeline.publish(event, arrival.monotonic, self.rules.clock);
-            }
-        }
+        self.recovery = Recovery::Awaited;
+        self.set_down(reason, arrival, |_| true);
     }
 
     /// Saves the charge counted so far, and counts none until the reading after the next.
@@ -112,55 +157,108 @@ impl Feed {
     /// Ends a replay or a simulation, whose packs' silence is then no fault.
     pub fn end_of_input(&mut self, arrival: Arrival) {
         self.interrupt();
-        self.packs
-            .values()
-            .for_each(|track| self.pipeline.end_of_input(&track.pack.id, arrival.wall, self.rules.clock));
+        for track in self.packs.values() {
+            self.pipeline.end_of_input(&track.pack.id, arrival.wall, self.rules.clock);
+        }
     }
 
     fn add_pack(&mut self, pack: &Arc<Pack>) {
-        self.pipeline.add_pack(
-            pack.clone(),
-            self.known_packs.source().name.clone(),
-            self.rules.stale_after,
-            self.rules.chemistry,
-        );
-        self.packs.entry(pack.id.name.clone()).or_insert_with(|| Box::new(Track::new(pack.clone()))).pack =
-            pack.clone();
+        let FeedRules { stale_after, chemistry, counts_totals, .. } = self.rules;
+        let source = self.known_packs.source().name.clone();
+        self.pipeline.add_pack(pack.clone(), source, PackOptions { stale_after, chemistry, counts_totals });
+        let track = self.packs.entry(pack.id.name.clone()).or_insert_with(|| Box::new(Track::new(pack.clone())));
+        track.pack = pack.clone();
+    }
+
+    /// A pack on a shared bus replaces the stand-in that has the source's id, and a lone pack those of a bus.
+    fn add_reporting_pack(&mut self, pack: &Arc<Pack>) {
+        let source = self.known_packs.source();
+        let is_lone = pack.id == *source;
+        for (_, replaced) in self.packs.extract_if(.., |name, _| (*name == source.name) != is_lone) {
+            self.pipeline.remove_pack(&replaced.pack.id);
+        }
+        self.add_pack(pack);
+        self.known_packs.save(self.packs.keys(), self.pipeline.journal());
+        self.known_packs.confirm(pack, self.pipeline.journal());
     }
 
     fn report(&mut self, pack: &Arc<Pack>, body: Body, arrival: Arrival) {
         if !self.packs.get(&pack.id.name).is_some_and(|track| Arc::ptr_eq(&track.pack, pack)) {
-            // A pack on a shared bus replaces the stand-in that has the source's id, and a lone pack those of a bus.
-            let source = self.known_packs.source();
-            let replaced = self.packs.extract_if(.., |name, _| (*name == source.name) != (pack.id == *source));
-            replaced.for_each(|(_, track)| self.pipeline.remove_pack(&track.pack.id));
-            self.add_pack(pack);
-            self.known_packs.save(self.packs.keys(), self.pipeline.journal());
+            self.add_reporting_pack(pack);
         }
+        if let Body::Info(info) = &body
+            && let Some(notice) = info.extra.get(extra::NOTICE)
+        {
+            tracing::warn!("{}: {}", self.component, notice.to_string().replace(char::is_control, " "));
+        }
+        let clock = self.rules.clock;
+        let Body::Reading(reading) = &body else {
+            self.pipeline.publish(Event::new(arrival.wall, pack.clone(), body), arrival.monotonic, clock);
+            return;
+        };
         let Some(track) = self.packs.get_mut(&pack.id.name) else { return };
-        let publish = |event| self.pipeline.publish(event, arrival.monotonic, self.rules.clock);
-        let Body::Reading(reading) = &body else { return publish(Event::new(arrival.wall, pack.clone(), body)) };
-
         if let Some(event) = track.change_link(LinkState::Up, None, arrival.wall) {
             self.component.working();
-            publish(event);
+            self.pipeline.publish(event, arrival.monotonic, clock);
         }
+
+        let mut thinned_at = None;
         if let Some(now) = arrival.monotonic {
-            track.integrator.add(reading, now, (self.rules.interval * 3).max(MIN_GAP).min(self.rules.stale_after));
-            if !track.downsampler.passes(reading, now, self.rules.interval) {
-                return;
+            if self.rules.counts_totals {
+                track.integrator.add(reading, now, self.rules.max_gap());
+            }
+            if !track.downsampler.passes(reading, now, self.rules.interval, self.requests) {
+                thinned_at = Some(now);
             }
         }
-        track.save_totals(&self.pipeline);
-        self.readings.add(1);
-        publish(Event::new(track.stamper.stamp(arrival.wall), pack.clone(), body));
+        let event = Event::new(track.stamper.stamp(arrival.wall), pack.clone(), body);
+        let is_stored = match thinned_at {
+            Some(now) => self.pipeline.observe(event, now, clock),
+            None => {
+                track.save_totals(&self.pipeline);
+                self.pipeline.publish(event, arrival.monotonic, clock);
+                true
+            }
+        };
+        self.readings.add(is_stored.into());
+        self.review_recovery(arrival);
     }
+
+    /// Once the link works again, its failure no longer explains why a pack on the same bus stays silent.
+    fn review_recovery(&mut self, arrival: Arrival) {
+        let Some(now) = arrival.monotonic else { return };
+        match self.recovery {
+            Recovery::Awaited => self.recovery = Recovery::Since(now),
+            Recovery::Since(since) if now.saturating_duration_since(since) >= BUS_RECOVERY => {
+                self.recovery = Recovery::None;
+                self.set_down(ONLY_THIS_PACK, arrival, Track::is_down);
+            }
+            Recovery::Since(_) | Recovery::None => {}
+        }
+    }
+
+    fn set_down(&mut self, reason: &str, arrival: Arrival, is_chosen: impl Fn(&Track) -> bool) {
+        for track in self.packs.values_mut().filter(|track| is_chosen(track)) {
+            if let Some(event) = track.change_link(LinkState::Down, Some(reason), arrival.wall) {
+                self.pipeline.publish(event, arrival.monotonic, self.rules.clock);
+            }
+        }
+    }
+}
+
+/// Where the link stands after its last failure.
+#[derive(Clone, Copy)]
+enum Recovery {
+    None,
+    Awaited,
+    /// Readings have come again since then.
+    Since(Instant),
 }
 
 /// What a feed remembers of one pack.
 struct Track {
     pack: Arc<Pack>,
-    link: Option<LinkState>,
+    link: Option<LinkChange>,
     integrator: Integrator,
     downsampler: Downsampler,
     stamper: Stamper,
@@ -177,14 +275,23 @@ impl Track {
         }
     }
 
+    fn is_down(&self) -> bool {
+        self.link.as_ref().is_some_and(|link| link.state == LinkState::Down)
+    }
+
+    /// The event to publish, unless the state and the reason are those of the last one.
     fn change_link(&mut self, state: LinkState, reason: Option<&str>, time: Timestamp) -> Option<Event> {
-        let change = || Body::Link(LinkChange { state, reason: reason.map(str::to_owned) });
-        (self.link.replace(state) != Some(state)).then(|| Event::new(time, self.pack.clone(), change()))
+        if self.link.as_ref().is_some_and(|link| link.state == state && link.reason.as_deref() == reason) {
+            return None;
+        }
+        let change = LinkChange { state, reason: reason.map(str::to_owned) };
+        self.link = Some(change.clone());
+        Some(Event::new(time, self.pack.clone(), Body::Link(change)))
     }
 
     fn save_totals(&mut self, pipeline: &Pipeline) {
         if let Some(counted) = self.integrator.take() {
-            pipeline.journal().add_totals(&self.pack.id, counted);
+            pipeline.add_totals(&self.pack.id, counted);
         }
     }
 }

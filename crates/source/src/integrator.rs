@@ -56,7 +56,8 @@ mod tests {
     use super::*;
 
     fn count(samples: &[(u64, f64)]) -> Option<Totals> {
-        let (mut integrator, start) = (Integrator::default(), Instant::now());
+        let mut integrator = Integrator::default();
+        let start = Instant::now();
         for (second, current_a) in samples {
             let reading =
                 Reading { current_a: Some(*current_a), power_w: Some(current_a * 50.0), ..Reading::default() };

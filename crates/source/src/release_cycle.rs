@@ -7,8 +7,8 @@ use tokio::time::Instant;
 use crate::Outcome;
 
 /// Some boards take this long to give their settings, one request each.
-const LONG_VISIT: Duration = Duration::from_secs(30);
-const LONG_VISIT_EVERY: Duration = Duration::from_secs(3600);
+const LONG_CYCLE: Duration = Duration::from_secs(30);
+const LONG_CYCLE_EVERY: Duration = Duration::from_secs(3600);
 
 /// One connection of a source with `release = true`, which decides when to let go.
 pub(crate) struct ReleaseCycle {
@@ -18,11 +18,14 @@ pub(crate) struct ReleaseCycle {
 }
 
 impl ReleaseCycle {
-    /// The first visit stays for the settings, and so does one in each hour after it.
-    pub(crate) fn begin(last_long_visit: &mut Option<Instant>) -> Self {
+    /// The first connection stays for the settings, and so does one in each hour after it.
+    pub(crate) fn begin(last_long_cycle: &mut Option<Instant>) -> Self {
         let now = Instant::now();
-        let is_long = last_long_visit.is_none_or(|last| now - last >= LONG_VISIT_EVERY);
-        Self { packs_read: BTreeSet::new(), stay_until: is_long.then(|| *last_long_visit.insert(now) + LONG_VISIT) }
+        let is_long = last_long_cycle.is_none_or(|last| now - last >= LONG_CYCLE_EVERY);
+        if is_long {
+            *last_long_cycle = Some(now);
+        }
+        Self { packs_read: BTreeSet::new(), stay_until: is_long.then(|| now + LONG_CYCLE) }
     }
 
     /// A second reading of a pack shows that a whole cycle has passed, with every pack of a shared bus.
@@ -30,8 +33,8 @@ impl ReleaseCycle {
         match outcome {
             Outcome::Report(_, Body::Settings(_)) => self.stay_until = None,
             Outcome::Report(pack, Body::Reading(_)) => {
-                return !self.packs_read.insert(pack.id.clone())
-                    && self.stay_until.is_none_or(|end| Instant::now() >= end);
+                let is_second = !self.packs_read.insert(pack.id.clone());
+                return is_second && self.stay_until.is_none_or(|end| Instant::now() >= end);
             }
             _ => {}
         }

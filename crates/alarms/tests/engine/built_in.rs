@@ -193,3 +193,32 @@ fn trouble_that_a_part_meets_again_after_a_restart_does_not_notify_again() {
     assert_eq!(observe_components(&mut bench, 5, &components), NONE);
     assert_eq!(observe_components(&mut bench, 100, &[]), ["journal_full resolved critical"]);
 }
+
+#[test]
+fn a_value_that_stays_impossible_raises_an_alarm_and_a_single_one_does_not() {
+    let wild = json!({ "suspect": true, "extra": { "impossible_values": "temperatures_c.probe2" } });
+    let mut bench = Bench::new("");
+    assert_eq!(bench.read(9, wild.clone()).read(1, json!({})).read(9, wild.clone()).changes(), NONE);
+    let expected = "shed: The BMS keeps sending a value that no battery can have, for temperatures_c.probe2. No rule \
+                    watches that value now. Check the sensor and its wiring.";
+    assert_eq!(bench.read(2, wild).messages(), [expected]);
+    assert_eq!(bench.read(5, json!({})).changes(), ["impossible_value resolved warning"]);
+}
+
+#[test]
+fn a_users_rule_keeps_a_name_that_a_built_in_alarm_has_taken_since() {
+    let mut bench = Bench::new("rules.impossible_value = { field = \"voltage_v\", above = 100 }");
+    assert_eq!(bench.read(1, json!({ "voltage_v": 101.0 })).changes(), ["impossible_value firing warning"]);
+    assert_eq!(bench.read(20, json!({ "voltage_v": 101.0 })).changes(), NONE);
+}
+
+#[test]
+fn the_alarm_for_silence_follows_the_cause_and_notifies_once() {
+    let down = |reason| json!({ "state": "down", "reason": reason });
+    let mut bench = Bench::new("");
+    assert!(bench.see("link", down("refused")).wait(31).messages()[0].contains("(refused)"));
+    assert_eq!(bench.see("link", down("nothing arrives")).wait(1).changes(), NONE);
+    let pack = bench.pack.id.clone();
+    assert!(bench.engine.active(&pack)[0].alarm.message.contains("for 32s (nothing arrives)"));
+    assert!(bench.restart("").engine.active(&pack)[0].alarm.message.contains("(nothing arrives)"));
+}

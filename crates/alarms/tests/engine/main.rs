@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use packwatch_alarms::Engine;
+use packwatch_alarms::{Engine, StateChange};
 use packwatch_model::{Alarm, Body, Chemistry, Event, Pack, Timestamp};
 use serde_json::{Value, json};
 
@@ -84,7 +84,7 @@ impl Bench {
     }
 
     fn save(&mut self) {
-        for (key, value) in self.engine.take_changed_state() {
+        for StateChange { key, value, .. } in self.engine.take_changed_state() {
             match value {
                 Some(value) => self.disk.insert(key, value),
                 None => self.disk.remove(&key),

@@ -39,13 +39,27 @@ impl Announced {
         }
     }
 
+    /// Follows a site that has reworded an alarm, as it does when an outage's cause changes. Says whether it has.
+    pub(super) fn take_messages(&mut self, firing: &[Firing]) -> bool {
+        let mut is_reworded = false;
+        for known in self.0.iter_mut().map(|entry| &mut entry.firing.alarm) {
+            let at_site = firing.iter().map(|firing| &firing.alarm).find(|at_site| at_site.rule == known.rule);
+            if let Some(at_site) = at_site.filter(|at_site| at_site.message != known.message) {
+                known.message.clone_from(&at_site.message);
+                is_reworded = true;
+            }
+        }
+        is_reworded
+    }
+
     /// Compares with a current status, and returns the alarm events that set the hub right.
     pub(super) fn reconcile(&mut self, firing: &[Firing], is_late: impl Fn(Timestamp) -> bool) -> Vec<Alarm> {
         let mut corrections = Vec::new();
         self.0.retain_mut(|Entry { firing: known, is_doubted }| {
             let is_missing =
                 known.alarm.rule != SITE_SILENT && firing.iter().all(|at| at.alarm.rule != known.alarm.rule);
-            let is_over = std::mem::replace(is_doubted, is_missing) && is_missing;
+            let is_over = *is_doubted && is_missing;
+            *is_doubted = is_missing;
             corrections.extend(is_over.then(|| resolved(&known.alarm, "The site no longer reports this")));
             !is_over
         });
@@ -80,7 +94,10 @@ impl Announced {
     fn set(&mut self, firing: Firing) {
         let has_room = self.0.len() < MAX_ALARMS;
         match self.0.iter_mut().find(|entry| entry.firing.alarm.rule == firing.alarm.rule) {
-            Some(entry) => (entry.firing.alarm, entry.is_doubted) = (firing.alarm, false),
+            Some(entry) => {
+                entry.firing.alarm = firing.alarm;
+                entry.is_doubted = false;
+            }
             None if has_room => self.0.push(Entry { firing, is_doubted: false }),
             None => {}
         }
@@ -148,6 +165,17 @@ mod tests {
             assert!(!notifies(&mut announced, state, time_s, LATE));
         }
         assert_eq!((announced.reconcile(&status(50), |_| LATE), announced.active().len()), (vec![], 1));
+    }
+
+    #[test]
+    fn a_new_message_at_the_site_replaces_the_announced_one() {
+        let mut announced = Announced::default();
+        notifies(&mut announced, Began, 1, FRESH);
+        let mut firing = status(1);
+        assert!(!announced.take_messages(&firing));
+        firing[0].alarm.message = "Hot for another reason.".into();
+        assert!(announced.take_messages(&firing));
+        assert_eq!(announced.active()[0].alarm.message, "Hot for another reason.");
     }
 
     #[test]

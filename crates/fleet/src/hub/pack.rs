@@ -2,8 +2,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use packwatch_config::Period;
-use packwatch_live::Live;
-use packwatch_model::{Info, LinkChange, Name, Pack, Settings};
+use packwatch_model::{Info, LinkChange, Pack, Settings};
+use packwatch_pipeline::RemotePackState;
 use serde::{Deserialize, Serialize};
 
 use super::alarms::Announced;
@@ -26,16 +26,26 @@ pub(super) struct RemotePack {
 
 impl RemotePack {
     pub(super) fn new(pack: Arc<Pack>) -> Self {
-        let (stale_after, announced) = (DEFAULT_STALE_AFTER, Announced::default());
-        Self { pack, stale_after, info: None, settings: None, link: None, announced, is_doubted: false }
+        Self {
+            pack,
+            stale_after: DEFAULT_STALE_AFTER,
+            info: None,
+            settings: None,
+            link: None,
+            announced: Announced::default(),
+            is_doubted: false,
+        }
     }
 
-    /// Puts it into the live state. Its readings count as current for longer by the site's `latency`.
-    pub(super) fn show(&self, live: &Live, source: &Name, latency: Duration) {
-        live.add_pack(self.pack.clone(), source.clone(), self.stale_after.0 + latency);
-        live.update_pack(&self.pack.id, |state| {
-            (state.info, state.settings) = (self.info.clone(), self.settings.clone());
-            (state.link, state.alarms) = (self.link.clone(), self.announced.active());
-        });
+    /// What is shown of it. Its readings count as current for longer by the site's `latency`.
+    pub(super) fn state(&self, latency: Duration) -> RemotePackState {
+        RemotePackState {
+            pack: self.pack.clone(),
+            stale_after: self.stale_after.0 + latency,
+            info: self.info.clone(),
+            settings: self.settings.clone(),
+            link: self.link.clone(),
+            alarms: self.announced.active(),
+        }
     }
 }

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use packwatch_config::Period;
 use packwatch_live::{LatestReading, Metric};
 use packwatch_model::{Alarm, AlarmState, Body, Event, Name, Pack, Severity, Timestamp};
+use packwatch_pipeline::SiteUpdate;
 use serde::{Deserialize, Serialize};
 
 use super::Context;
@@ -31,7 +32,7 @@ pub(super) struct Site<'a> {
     record: Record,
     packs: BTreeMap<Name, RemotePack>,
     heard_at: Instant,
-    new_events: Vec<Arc<Event>>,
+    update: SiteUpdate,
     changed_packs: BTreeSet<Name>,
 }
 
@@ -49,32 +50,44 @@ pub(super) struct Record {
 impl Record {
     /// The times are a site's defaults, until its status tells.
     pub(super) fn new(name: Name) -> Self {
-        let (heartbeat, latency) = (Period::from_secs(60), Period::from_secs(15));
+        let heartbeat = Period::from_secs(60);
+        let latency = Period::from_secs(15);
         Self { name, marks: Marks::default(), heartbeat, latency, is_retired: false }
     }
 }
 
 impl<'a> Site<'a> {
     pub(super) fn new(context: &'a Context<'a>, key: String, record: Record) -> Self {
-        let (packs, new_events, changed_packs) = Default::default();
-        Self { context, key, record, packs, heard_at: Instant::now(), new_events, changed_packs }
+        Self {
+            context,
+            key,
+            record,
+            packs: BTreeMap::new(),
+            heard_at: Instant::now(),
+            update: SiteUpdate::default(),
+            changed_packs: BTreeSet::new(),
+        }
     }
 
     pub(super) fn restore_pack(&mut self, pack: RemotePack) {
-        pack.show(self.context.pipeline.live(), self.context.component.id(), self.record.latency.0);
+        self.update.packs.push(pack.state(self.record.latency.0));
+        self.publish();
         self.packs.insert(pack.pack.id.name.clone(), pack);
     }
 
     /// Takes a checked message that waited `queued_for` in the stream. Each event comes with its sequence number.
     pub(super) fn receive(&mut self, message: Message, events: Vec<(u64, Event)>, now: Instant, queued_for: Duration) {
-        (self.heard_at, self.record.is_retired) = (now.checked_sub(queued_for).unwrap_or(now), false);
+        self.heard_at = now.checked_sub(queued_for).unwrap_or(now);
+        self.record.is_retired = false;
         if let Some(status) = &message.status {
-            self.take_roster(status);
+            self.take_pack_list(status);
         }
         let late_after = self.record.latency.0 + self.context.config.late_after.0;
         // A time far ahead of the site's clock is from before that was set back, and no more current than one behind it.
         let age_of = |time| message.sent.duration_since(time).unsigned_abs() + queued_for;
-        let (mut fresh, mut late, mut repeats) = (0, 0, 0);
+        let mut fresh = 0;
+        let mut late = 0;
+        let mut repeats = 0;
         let mut readings = BTreeMap::new();
         for (sequence, event) in events {
             let time = event.time.unwrap_or_default();
@@ -83,10 +96,17 @@ impl<'a> Site<'a> {
                 continue;
             }
             let is_late = message.is_of_earlier_run || age_of(time) > late_after;
-            *(if is_late { &mut late } else { &mut fresh }) += 1;
+            if is_late {
+                late += 1;
+            } else {
+                fresh += 1;
+            }
             let event = self.take_event(event, is_late);
             if event.reading().is_some() && !message.is_of_earlier_run {
-                readings.insert(event.pack.id.name.clone(), (event, age_of(time)));
+                // A reading is as old as it is, so one from a backlog is stale on arrival.
+                let received_at = now.checked_sub(age_of(time));
+                readings
+                    .insert(event.pack.id.clone(), received_at.map(|received_at| LatestReading { event, received_at }));
             }
         }
         if queued_for <= self.silence_limit() {
@@ -95,17 +115,12 @@ impl<'a> Site<'a> {
         if let Some(status) = message.status.as_ref().filter(|_| queued_for <= late_after) {
             self.reconcile_alarms(status, |since| age_of(since) > late_after);
         }
+        self.update.readings.extend(readings);
+        for listed in message.status.iter().flat_map(|status| &status.packs) {
+            self.update.totals.push((listed.pack.id.clone(), listed.totals));
+        }
         self.commit();
 
-        let live = self.context.pipeline.live();
-        for (event, age) in readings.into_values() {
-            // A reading is as old as it is, so one from a backlog is stale on arrival.
-            let latest = now.checked_sub(age).map(|received_at| LatestReading { event: event.clone(), received_at });
-            live.update_pack(&event.pack.id, |state| state.latest = latest);
-        }
-        for status in message.status.iter().flat_map(|status| &status.packs) {
-            live.update_pack(&status.pack.id, |state| state.totals = status.totals);
-        }
         for (arrival, count) in [("fresh", fresh), ("late", late), ("repeat", repeats)] {
             self.context.component.counter(&EVENTS, Some(("arrival", arrival))).add(count);
         }
@@ -120,9 +135,10 @@ impl<'a> Site<'a> {
         self.record.is_retired
     }
 
-    /// Raises the alarm if the site has been silent up to `moment`, and in the end retires it.
-    pub(super) fn check_silence(&mut self, moment: Instant) {
-        let (silence, limit) = (moment.saturating_duration_since(self.heard_at), self.silence_limit());
+    /// Raises the alarm if the site has been silent up to `heard_up_to`, and in the end retires it.
+    pub(super) fn check_silence(&mut self, heard_up_to: Instant) {
+        let silence = heard_up_to.saturating_duration_since(self.heard_at);
+        let limit = self.silence_limit();
         if silence <= limit || self.record.is_retired {
             return;
         }
@@ -144,7 +160,10 @@ impl<'a> Site<'a> {
     }
 
     fn remove_packs(&mut self, why: &str) {
-        self.packs.keys().cloned().collect::<Vec<_>>().iter().for_each(|name| self.remove_pack(name, why));
+        let names: Vec<_> = self.packs.keys().cloned().collect();
+        for name in &names {
+            self.remove_pack(name, why);
+        }
     }
 
     fn silence_limit(&self) -> Duration {
@@ -159,8 +178,9 @@ impl<'a> Site<'a> {
             return false;
         }
         let pack = Arc::new(Pack::collector(Some(self.record.name.clone())));
-        let (rule, message) = (SITE_SILENT.into(), format!("{}: {message}", self.record.name));
-        let alarm = Alarm { rule, state, severity: Severity::Critical, message, value: None, quiet: false };
+        let message = format!("{}: {message}", self.record.name);
+        let alarm =
+            Alarm { rule: SITE_SILENT.into(), state, severity: Severity::Critical, message, value: None, quiet: false };
         self.take_event(Event::new(Timestamp::now(), pack, Body::Alarm(alarm)), false);
         true
     }
@@ -180,38 +200,49 @@ impl<'a> Site<'a> {
             self.changed_packs.insert(event.pack.id.name.clone());
         }
         let event = Arc::new(event);
-        self.new_events.push(event.clone());
+        self.update.events.push(event.clone());
         event
     }
 
-    fn take_roster(&mut self, status: &Status) {
+    fn take_pack_list(&mut self, status: &Status) {
         if self.record.latency != status.latency {
             self.changed_packs.extend(self.packs.keys().cloned());
         }
-        (self.record.heartbeat, self.record.latency) = (status.heartbeat, status.latency);
+        self.record.heartbeat = status.heartbeat;
+        self.record.latency = status.latency;
         for listed in &status.packs {
             let pack = Arc::new(listed.pack.clone());
             if let Some(known) = self.pack(&pack)
                 && (known.pack != pack || known.stale_after != listed.stale_after || known.is_doubted)
             {
-                (known.pack, known.stale_after, known.is_doubted) = (pack, listed.stale_after, false);
+                known.pack = pack;
+                known.stale_after = listed.stale_after;
+                known.is_doubted = false;
                 self.changed_packs.insert(listed.pack.id.name.clone());
             }
         }
         let listed: BTreeSet<_> = status.packs.iter().map(|listed| &listed.pack.id.name).collect();
         let unlisted = self.packs.iter_mut().filter(|(name, _)| !listed.contains(name) && **name != Pack::COLLECTOR);
-        let gone =
-            unlisted.filter_map(|(name, known)| std::mem::replace(&mut known.is_doubted, true).then(|| name.clone()));
-        gone.collect::<Vec<_>>().iter().for_each(|name| self.remove_pack(name, "The site no longer has this pack"));
+        let mut gone = Vec::new();
+        for (name, known) in unlisted {
+            if known.is_doubted {
+                gone.push(name.clone());
+            }
+            known.is_doubted = true;
+        }
+        for name in &gone {
+            self.remove_pack(name, "The site no longer has this pack");
+        }
     }
 
     fn reconcile_alarms(&mut self, status: &Status, is_late: impl Fn(Timestamp) -> bool) {
         for listed in &status.packs {
             let Some(known) = self.packs.get_mut(&listed.pack.id.name) else { continue };
+            let is_reworded = known.announced.take_messages(&listed.alarms);
             let corrections = known.announced.reconcile(&listed.alarms, &is_late);
-            if !corrections.is_empty() {
+            if is_reworded || !corrections.is_empty() {
                 self.changed_packs.insert(listed.pack.id.name.clone());
-                self.new_events.extend(events_now(&known.pack, corrections));
+                self.update.events.extend(events_now(&known.pack, corrections));
             }
         }
     }
@@ -228,8 +259,8 @@ impl<'a> Site<'a> {
 
     fn remove_pack(&mut self, name: &Name, why: &str) {
         if let Some(mut known) = self.packs.remove(name) {
-            self.new_events.extend(events_now(&known.pack, known.announced.end_all(why)));
-            self.context.pipeline.live().remove_pack(&known.pack.id);
+            self.update.events.extend(events_now(&known.pack, known.announced.end_all(why)));
+            self.update.removed_packs.push(known.pack.id.clone());
             self.changed_packs.insert(name.clone());
         }
     }
@@ -238,24 +269,20 @@ impl<'a> Site<'a> {
         self.write(serde_json::to_vec(&self.record).ok());
     }
 
-    /// Appends the new events and the state that accounts for them as one transaction, and shows the changes.
+    /// Passes on the new events together with the state that accounts for them.
     fn write(&mut self, record: Option<Vec<u8>>) {
-        let Context { pipeline, component, .. } = self.context;
-        let mut states = vec![(self.key.clone(), record)];
+        self.update.states.push((self.key.clone(), record));
         for name in std::mem::take(&mut self.changed_packs) {
             let known = self.packs.get(&name);
-            known.inspect(|known| known.show(pipeline.live(), component.id(), self.record.latency.0));
-            states.push((
-                format!("{}/{}", self.key, token(&name)),
-                known.and_then(|known| serde_json::to_vec(known).ok()),
-            ));
+            self.update.packs.extend(known.map(|known| known.state(self.record.latency.0)));
+            let key = format!("{}/{}", self.key, token(&name));
+            self.update.states.push((key, known.and_then(|known| serde_json::to_vec(known).ok())));
         }
-        for event in &self.new_events {
-            if matches!(&event.body, Body::Alarm(alarm) if !alarm.quiet) {
-                packwatch_pipeline::log_alarm(event);
-            }
-        }
-        pipeline.journal().append_all(std::mem::take(&mut self.new_events), states);
+        self.publish();
+    }
+
+    fn publish(&mut self) {
+        self.context.pipeline.publish_remote(self.context.component.id(), std::mem::take(&mut self.update));
     }
 }
 

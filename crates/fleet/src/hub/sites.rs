@@ -8,6 +8,7 @@ use packwatch_model::{Body, Event, Name, Pack, Totals};
 
 use super::Context;
 use super::alarms::MAX_ALARMS;
+use super::pack::RemotePack;
 use super::site::{MAX_PACKS, Record, Site};
 use crate::message::{Message, MessageError, Status};
 use crate::subject::{site_of, token};
@@ -39,8 +40,7 @@ impl<'a> Sites<'a> {
                 by_name.insert(record.name.clone(), Site::new(context, key, record));
             }
         }
-        for pack in packs.iter().filter_map(|(_, saved)| serde_json::from_slice::<super::pack::RemotePack>(saved).ok())
-        {
+        for pack in packs.iter().filter_map(|(_, saved)| serde_json::from_slice::<RemotePack>(saved).ok()) {
             if let Some(site) = pack.pack.id.site.as_ref().and_then(|name| by_name.get_mut(name)) {
                 site.restore_pack(pack);
             }
@@ -66,7 +66,8 @@ impl<'a> Sites<'a> {
         }
         if self.by_name.len() >= MAX_SITES && !self.by_name.contains_key(&name) {
             let retired = self.by_name.extract_if(.., |_, site| site.is_retired()).next();
-            retired.ok_or(Refusal::TooManySites)?.1.forget("Another site needs its place");
+            let (_, site) = retired.ok_or(Refusal::TooManySites)?;
+            site.forget("Another site needs its place");
         }
         let mut message = Message::decode(payload)?;
 
@@ -91,23 +92,27 @@ impl<'a> Sites<'a> {
         fault.map_or(Ok(()), |fault| Err(Refusal::Invalid(fault)))
     }
 
-    /// Looks for sites that sent nothing for too long before `moment`, up to which every message has been taken.
-    pub(super) fn check_silence(&mut self, moment: Instant) {
+    /// Looks for sites that sent nothing for too long before `heard_up_to`, up to which every message has been taken.
+    pub(super) fn check_silence(&mut self, heard_up_to: Instant) {
         if self.checked_at.elapsed() >= SILENCE_CHECK_INTERVAL {
             self.checked_at = Instant::now();
-            self.by_name.values_mut().for_each(|site| site.check_silence(moment));
+            for site in self.by_name.values_mut() {
+                site.check_silence(heard_up_to);
+            }
         }
     }
 
     /// Gives every site time to come back after an outage of NATS, for which it is not to blame.
     pub(super) fn excuse(&mut self) {
-        self.by_name.values_mut().for_each(|site| site.excuse(Instant::now()));
+        for site in self.by_name.values_mut() {
+            site.excuse(Instant::now());
+        }
     }
 
     pub(super) fn hand_over(&mut self) {
-        std::mem::take(&mut self.by_name)
-            .into_values()
-            .for_each(|site| site.forget("Another hub has taken over the site"));
+        for site in std::mem::take(&mut self.by_name).into_values() {
+            site.forget("Another hub has taken over the site");
+        }
     }
 }
 
@@ -116,11 +121,11 @@ impl<'a> Sites<'a> {
 struct Adopted(BTreeMap<usize, (Arc<Pack>, Arc<Pack>)>);
 
 impl Adopted {
-    fn event(&mut self, event: &mut Event, site: &Name) -> Result<(), String> {
+    fn event(&mut self, event: &mut Event, site: &Name) -> Result<(), Invalid> {
         if !event.time.is_some_and(|time| PLAUSIBLE_TIME_S.contains(&time.as_second())) {
-            return Err("an event has no time between the years 1900 and 2200".into());
+            return Err(Invalid::Time);
         }
-        event.body.check()?;
+        event.body.check().map_err(Invalid::Content)?;
         let address = Arc::as_ptr(&event.pack).addr();
         if let Some((_, adopted)) = self.0.get(&address) {
             event.pack = adopted.clone();
@@ -136,24 +141,39 @@ impl Adopted {
 }
 
 /// Gives a pack the site of the subject, whatever the message claims.
-fn adopt(pack: &mut Pack, site: &Name) -> Result<(), String> {
+fn adopt(pack: &mut Pack, site: &Name) -> Result<(), Invalid> {
     pack.id.site = Some(site.clone());
-    pack.check()
+    pack.check().map_err(Invalid::Content)
 }
 
-fn adopt_status(status: &mut Status, site: &Name) -> Result<(), String> {
+fn adopt_status(status: &mut Status, site: &Name) -> Result<(), Invalid> {
     if status.packs.len() > MAX_PACKS || status.packs.iter().any(|listed| listed.alarms.len() > MAX_ALARMS) {
-        return Err(format!("the status lists more than {MAX_PACKS} packs, or {MAX_ALARMS} alarms for one"));
+        return Err(Invalid::StatusTooLarge);
     }
     for listed in &mut status.packs {
         adopt(&mut listed.pack, site)?;
-        listed.alarms.iter().try_for_each(|firing| Body::Alarm(firing.alarm.clone()).check())?;
+        for firing in &listed.alarms {
+            Body::Alarm(firing.alarm.clone()).check().map_err(Invalid::Content)?;
+        }
         let Totals { charged_ah, discharged_ah, charged_wh, discharged_wh } = listed.totals.unwrap_or_default();
         if [charged_ah, discharged_ah, charged_wh, discharged_wh].iter().any(|total| *total < 0.0) {
-            return Err("a total of charge or energy is negative".into());
+            return Err(Invalid::NegativeTotal);
         }
     }
     Ok(())
+}
+
+/// What is wrong with one event or the status of a message.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Invalid {
+    #[error("an event has no time between the years 1900 and 2200")]
+    Time,
+    #[error("{0}")]
+    Content(String),
+    #[error("the status lists more than {MAX_PACKS} packs, or {MAX_ALARMS} alarms for one")]
+    StatusTooLarge,
+    #[error("a total of charge or energy is negative")]
+    NegativeTotal,
 }
 
 /// Why a message is set aside.
@@ -168,7 +188,7 @@ pub(super) enum Refusal {
     #[error(transparent)]
     Message(#[from] MessageError),
     #[error("{0}; the rest of it is stored")]
-    Invalid(String),
+    Invalid(Invalid),
 }
 
 impl Refusal {

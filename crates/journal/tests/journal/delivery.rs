@@ -157,7 +157,6 @@ async fn totals_show_only_once_saved_and_are_kept_with_the_states() {
     let folder = tempdir().unwrap();
     let first = Opened::at(folder.path());
     let id = &first.pack.id;
-    first.live.add_pack(first.pack.clone(), "garage".into(), Duration::ZERO);
     first.journal.synced().await.unwrap();
     let more = Totals { charged_ah: 1.5, discharged_ah: 0.25, charged_wh: 80.0, discharged_wh: 13.0 };
     first.journal.add_totals(id, more);
@@ -166,9 +165,11 @@ async fn totals_show_only_once_saved_and_are_kept_with_the_states() {
     first.journal.set_state("alarm/a", Some(vec![1]));
     first.journal.set_state("alarm/b", Some(vec![2]));
     first.journal.set_state("hub/a", Some(vec![3]));
-    assert_eq!(first.live.pack(id).unwrap().totals, None);
+    assert_eq!(first.journal.totals(id), None);
+    assert!(first.journal.take_changed_totals().is_empty());
     first.journal.synced().await.unwrap();
-    assert_eq!(first.live.pack(id).unwrap().totals, Some(more));
+    assert_eq!(first.journal.take_changed_totals().get(id), Some(&more));
+    assert!(first.journal.take_changed_totals().is_empty());
     first.journal.set_state("alarm/a", None);
     first.journal.close().await;
 

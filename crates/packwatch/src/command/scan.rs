@@ -14,7 +14,8 @@ use crate::table::{self, printable};
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "Without --link, no port is opened and no device is connected to. With it, only read requests are sent."
+    after_help = "Without --link, no port is opened and no device is connected to. With it, only read requests are sent, \
+                  unless --protocol names jk-rs485, whose poll is a Modbus write."
 )]
 pub(crate) struct Args {
     /// How long to listen for Bluetooth devices
@@ -69,9 +70,12 @@ async fn survey(args: &Args, protocols: &Protocols, links: &Links) -> Result<(),
 }
 
 fn section<const N: usize>(title: &str, rows: impl IntoIterator<Item = [String; N]>) -> std::io::Result<()> {
-    let (mut output, mut rows) = (std::io::stdout(), Vec::from_iter(rows));
+    let mut output = std::io::stdout();
+    let mut rows = Vec::from_iter(rows);
     writeln!(output, "{title}:{}", if rows.is_empty() { " none" } else { "" })?;
-    rows.iter_mut().for_each(|row| row[0].insert_str(0, "  "));
+    for row in &mut rows {
+        row[0].insert_str(0, "  ");
+    }
     table::print(&mut output, &rows)?;
     writeln!(output)
 }
@@ -101,6 +105,10 @@ async fn identify(id: &str, source: &Source, links: &Links) -> Result<(), Failur
     // All but the table is a comment, so that the output can be added to a configuration file as it is.
     for line in describe(&detected) {
         writeln!(output, "# {}", printable(&line))?;
+    }
+    if source.config.is_auto() && detected.polls_with_write(&source.config) {
+        writeln!(output, "# This protocol's poll is a write to other devices. If an inverter or a meter shares the")?;
+        writeln!(output, "# link, list the packs in `addresses`, such as addresses = {:?}.", detected.addresses)?;
     }
     let mut table = toml::Table::new();
     table.insert("protocol".into(), detected.protocol.descriptor().name.clone().into());

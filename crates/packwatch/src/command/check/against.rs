@@ -102,8 +102,11 @@ impl Trial {
     }
 
     fn finish(&mut self) -> Result<(), Failure> {
-        let (mut alarms, time) = (Vec::new(), self.time(self.elapsed));
-        self.watched.iter().for_each(|id| self.engine.end_of_input(id, time, &mut alarms));
+        let mut alarms = Vec::new();
+        let time = self.time(self.elapsed);
+        for id in &self.watched {
+            self.engine.end_of_input(id, time, &mut alarms);
+        }
         self.print(&alarms)?;
         Ok(writeln!(std::io::stdout(), "alarms raised: {}", self.raised)?)
     }
@@ -121,7 +124,9 @@ impl Trial {
             } else {
                 format!("{time:.3}")
             };
-            let (state, severity, message) = (alarm.state.as_str(), alarm.severity.as_str(), printable(&alarm.message));
+            let state = alarm.state.as_str();
+            let severity = alarm.severity.as_str();
+            let message = printable(&alarm.message);
             writeln!(std::io::stdout(), "{when}  {state:8}  {severity:8}  {}  {message}", alarm.rule)?;
         }
         Ok(())

@@ -1,0 +1,25 @@
+use std::time::Duration;
+
+use packwatch_model::{Name, Severity};
+
+/// What becomes of a condition that holds.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Policy {
+    pub(crate) severity: Severity,
+    pub(crate) hold: Duration,
+    /// What the person should do.
+    pub(crate) advice: Name,
+}
+
+/// What was seen when a condition held.
+pub(crate) struct Finding {
+    /// The value that the rule looked at.
+    pub(crate) value: Option<f64>,
+    pub(crate) sentence: String,
+}
+
+impl Finding {
+    pub(crate) fn new(value: Option<f64>, sentence: impl Into<String>) -> Self {
+        Self { value, sentence: sentence.into() }
+    }
+}
