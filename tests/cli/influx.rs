@@ -23,7 +23,8 @@ fn the_token_comes_from_its_file_and_what_waits_is_sent_at_exit() {
     let routes = axum::Router::new().route("/api/v2/write", axum::routing::post(write));
     runtime.spawn(axum::serve(listener, routes).into_future());
 
-    let (folder, battery) = (tempfile::tempdir().unwrap(), Simulator::tcp(Device::frozen(Model::Nw)).unwrap());
+    let folder = tempfile::tempdir().unwrap();
+    let battery = Simulator::tcp(Device::frozen(Model::Nw)).unwrap();
     std::fs::write(folder.path().join("influx.token"), "s3cret\r\n").unwrap();
     let configuration = format!(
         "[journal]\nsync_interval = \"100ms\"\n{}interval = \"100ms\"\n[sinks.influxdb]\nurl = \"http://{address}\"\n\

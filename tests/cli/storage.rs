@@ -112,11 +112,13 @@ fn a_trial_with_flags_in_the_same_folder_keeps_the_backlog_of_a_configured_sink(
 #[tokio::test]
 async fn the_default_cap_holds_thirty_days_of_four_packs() {
     const SECONDS: usize = 600;
-    let (folder, config) = (TempDir::new().unwrap(), JournalConfig::default());
+    let folder = TempDir::new().unwrap();
+    let config = JournalConfig::default();
     let packs = [1, 2, 3, 4].map(|seed| {
-        let (mut device, mut capture) =
-            (Device::new(Model::Jk32s, PackSpec { seed, ..PackSpec::default() }), Vec::new());
-        let (start, length) = ("2026-03-01T12:00:00Z".parse().unwrap(), Duration::from_secs(SECONDS as u64 + 9));
+        let mut device = Device::new(Model::Jk32s, PackSpec { seed, ..PackSpec::default() });
+        let mut capture = Vec::new();
+        let start = "2026-03-01T12:00:00Z".parse().unwrap();
+        let length = Duration::from_secs(SECONDS as u64 + 9);
         write_capture(&mut device, start, length, Duration::from_secs(1), &mut capture).unwrap();
         let events =
             run(&mut packwatch(["decode", "-p", "jk", "--name", &format!("pack{seed}")]), capture).json_lines();

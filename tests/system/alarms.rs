@@ -43,7 +43,8 @@ fn collect(battery: &Simulator, port: u16, more: &str) -> Collector {
 
 #[test]
 fn an_alarm_shows_firing_also_after_both_have_restarted_and_then_resolves() {
-    let (battery, port) = (Simulator::tcp(Device::frozen(Model::Jk32s)).unwrap(), free_port());
+    let battery = Simulator::tcp(Device::frozen(Model::Jk32s)).unwrap();
+    let port = free_port();
     let alertmanager = Alertmanager::start(port);
     let mut collector = collect(&battery, port, "resend_every = '1s'");
     battery.inject(SHORT);
@@ -65,7 +66,8 @@ fn an_alarm_shows_firing_also_after_both_have_restarted_and_then_resolves() {
 
 #[test]
 fn an_alarm_that_came_and_went_during_an_outage_still_shows_firing() {
-    let (battery, port) = (Simulator::tcp(Device::frozen(Model::Jk32s)).unwrap(), free_port());
+    let battery = Simulator::tcp(Device::frozen(Model::Jk32s)).unwrap();
+    let port = free_port();
     let collector = collect(&battery, port, "min_duration = '2m'");
     battery.inject(SHORT);
     collector.process.wait_for_line("The BMS saw a short circuit");

@@ -1,5 +1,6 @@
 //! Sites and hubs over real NATS servers, and uploads to an S3 server.
 
+mod conformance;
 mod hub;
 mod nats;
 mod s3;
@@ -15,8 +16,12 @@ use self::uplink::{State, Uplink};
 
 /// Stops collectors, so that they finish their files, and selects `columns` from the Parquet `folder` of them all.
 fn stop_and_select(collectors: &mut [Collector], folder: &str, columns: &str) -> Vec<Value> {
-    collectors.iter().for_each(|collector| collector.process.signal(Signal::TERM));
-    collectors.iter_mut().for_each(|collector| assert!(collector.process.wait().success()));
+    for collector in collectors.iter() {
+        collector.process.signal(Signal::TERM);
+    }
+    for collector in collectors.iter_mut() {
+        assert!(collector.process.wait().success());
+    }
     select(collectors, folder, columns)
 }
 
@@ -77,7 +82,9 @@ fn every_reading_is_in_parquet_once_after_a_server_an_uplink_and_a_hub_have_fail
     assert_eq!(nats.stream().config.num_replicas, 3);
 
     nats.kill_leader();
-    hubs.iter().for_each(|hub| wait_for_more_events(hub, 30.0));
+    for hub in &hubs {
+        wait_for_more_events(hub, 30.0);
+    }
 
     // The site sends a message, never hears that it arrived, and after a restart sends it again as part of a longer one.
     let hub = &hubs[hub_of(names[0])];
@@ -97,8 +104,12 @@ fn every_reading_is_in_parquet_once_after_a_server_an_uplink_and_a_hub_have_fail
         wait_for_more_events(hub, 10.0);
     }
 
-    batteries.iter_mut().for_each(Simulator::unplug);
-    sites.iter().for_each(|site| wait_for_backlog(site, |events| events == 0.0));
+    for battery in &mut batteries {
+        battery.unplug();
+    }
+    for site in &sites {
+        wait_for_backlog(site, |events| events == 0.0);
+    }
     let columns = "site, pack, epoch_ms(time), voltage_v, cells_v";
     let at_sites = stop_and_select(&mut sites, "readings", columns);
     nats.wait_until_drained();

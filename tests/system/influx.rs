@@ -47,7 +47,8 @@ fn influxdb_returns_the_values_and_texts_that_went_in() {
 
 #[test]
 fn an_outage_and_a_restart_during_it_lose_no_reading() {
-    let (mut server, battery) = (InfluxDb::start(), frozen_battery());
+    let mut server = InfluxDb::start();
+    let battery = frozen_battery();
     let mut collector = collect(&battery, "garage", &server.sink_table());
     first_row(&server, "SELECT * FROM bms");
     server.kill();
@@ -69,7 +70,8 @@ fn an_outage_and_a_restart_during_it_lose_no_reading() {
 #[test]
 fn tls_and_the_password_are_checked_and_the_data_waits_for_both() {
     let certificates = Certificates::issue();
-    let (server, battery) = (InfluxDb::start_secured(&certificates), frozen_battery());
+    let server = InfluxDb::start_secured(&certificates);
+    let battery = frozen_battery();
     let table = format!("{}username = {:?}\npassword = \"wrong-w0rd\"\n", server.sink_table(), InfluxDb::USER);
     let stranger = Certificates::issue();
     let mut collector = collect(&battery, "garage", &format!("{table}tls.ca_file = {:?}", stranger.path("ca.pem")));
@@ -94,7 +96,8 @@ fn tls_and_the_password_are_checked_and_the_data_waits_for_both() {
 
 #[test]
 fn a_line_of_the_wrong_type_is_set_aside_and_the_rest_arrive() {
-    let (server, battery) = (InfluxDb::start(), frozen_battery());
+    let server = InfluxDb::start();
+    let battery = frozen_battery();
     server.write("bms_link,pack=older state=1");
     let collector = collect(&battery, "garage", &server.sink_table());
     collector.wait_for_metric("packwatch_events_lost_total{reason=\"refused\"}", |lost| lost == 1.0);
@@ -105,7 +108,8 @@ fn a_line_of_the_wrong_type_is_set_aside_and_the_rest_arrive() {
 
 #[test]
 fn victoria_metrics_returns_the_values_that_went_in() {
-    let (server, battery) = (VictoriaMetrics::start(), frozen_battery());
+    let server = VictoriaMetrics::start();
+    let battery = frozen_battery();
     let _collector = collect(&battery, "garage, \"left\"", &server.sink_table());
 
     let expected = [("voltage_v", 52.8), ("current_a", -12.5), ("cells_v_16", 3.315), ("charge_enabled", 1.0)];

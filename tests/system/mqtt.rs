@@ -42,7 +42,8 @@ fn entity_states(device: &Value, state: &Value, alarms: &Value) -> Value {
 
 #[test]
 fn discovery_and_state_come_back_after_the_broker_or_home_assistant_restarts() {
-    let (battery, mut broker) = (battery(), Broker::start(""));
+    let battery = battery();
+    let mut broker = Broker::start("");
     let _collector = collect(&battery, &broker);
     for voltage_v in [52.8, 52.81] {
         let subscriber = broker.subscribe();
@@ -63,8 +64,10 @@ fn discovery_and_state_come_back_after_the_broker_or_home_assistant_restarts() {
 
 #[test]
 fn every_entity_shows_its_value_or_unknown() {
-    let (battery, broker) = (battery(), Broker::start(""));
-    let (subscriber, _collector) = (broker.subscribe(), collect(&battery, &broker));
+    let battery = battery();
+    let broker = Broker::start("");
+    let subscriber = broker.subscribe();
+    let _collector = collect(&battery, &broker);
     battery.inject(Fault::Protection(CELL_UNDERVOLTAGE));
     let device = parse(subscriber.wait_for(DISCOVERY, "Energy out"));
     let alarms = parse(subscriber.wait_for(ALARMS, "cell_undervoltage"));
@@ -91,8 +94,10 @@ fn every_entity_shows_its_value_or_unknown() {
 
 #[test]
 fn a_silent_pack_goes_offline_and_no_reading_is_repeated_or_retained() {
-    let (battery, broker) = (battery(), Broker::start(""));
-    let (subscriber, _collector) = (broker.subscribe(), collect(&battery, &broker));
+    let battery = battery();
+    let broker = Broker::start("");
+    let subscriber = broker.subscribe();
+    let _collector = collect(&battery, &broker);
     subscriber.wait_for(AVAILABILITY, "online");
     battery.inject(Fault::Silence);
     subscriber.wait_for(AVAILABILITY, "offline");
@@ -105,8 +110,10 @@ fn a_silent_pack_goes_offline_and_no_reading_is_repeated_or_retained() {
 
 #[test]
 fn the_status_follows_the_collector_through_a_stray_will_a_crash_and_a_stop() {
-    let (battery, broker) = (battery(), Broker::start(""));
-    let (subscriber, mut collector) = (broker.subscribe(), collect(&battery, &broker));
+    let battery = battery();
+    let broker = Broker::start("");
+    let subscriber = broker.subscribe();
+    let mut collector = collect(&battery, &broker);
     subscriber.wait_for(STATUS, "online");
     broker.publish(STATUS, "offline");
     let is_will = |message: &broker::Message| message.topic == STATUS && message.payload == "offline";
@@ -126,8 +133,10 @@ fn the_status_follows_the_collector_through_a_stray_will_a_crash_and_a_stop() {
 
 #[test]
 fn tls_carries_any_name_and_a_wrong_password_or_authority_is_explained() {
-    let (battery, certificates, stranger, port) =
-        (battery(), Certificates::issue(), Certificates::issue(), free_port());
+    let battery = battery();
+    let certificates = Certificates::issue();
+    let stranger = Certificates::issue();
+    let port = free_port();
     let [ca, cert, key] = ["ca.pem", "cert.pem", "key.pem"].map(|name| certificates.path(name).display().to_string());
     let listener = format!("listener {port} 127.0.0.1\ncafile {ca}\ncertfile {cert}\nkeyfile {key}\n");
     let broker = Broker::start(&(listener + "require_certificate true"));
@@ -141,7 +150,8 @@ fn tls_carries_any_name_and_a_wrong_password_or_authority_is_explained() {
         sink("distrustful", PASSWORD, stranger.path("ca.pem").to_str().unwrap()),
     ];
     let source = format!("site = 'cabin'\n[sources.'电池 +/#']\nprotocol = 'jk'\nlink = '{}'", battery.link());
-    let (subscriber, collector) = (broker.subscribe(), Collector::start(&(source + &sinks.concat())));
+    let subscriber = broker.subscribe();
+    let collector = Collector::start(&(source + &sinks.concat()));
 
     let topic = "packwatch/cabin/电池%20%2B%2F%23/state";
     assert_eq!(parse(subscriber.wait_for(topic, "52.8"))["pack"], "电池 +/#");

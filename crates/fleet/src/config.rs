@@ -1,11 +1,12 @@
 use std::fmt;
 use std::str::FromStr;
 
-use packwatch_config::{ConfigPath, Endpoint, Period, Secret, SecretError, Size, serde_as_text};
-use packwatch_sinks::tls::{TlsConfig, TlsError};
+use packwatch_config::{ConfigPath, Endpoint, Period, Secret, Size, serde_as_text};
+use packwatch_sinks::tls::TlsConfig;
 use serde::{Deserialize, Serialize};
 
 use crate::connection::{Connector, Credentials};
+use crate::error::ConfigError;
 use crate::subject::PARTITIONS;
 
 /// Declares a table that also has the keys for reaching NATS. Serde's `flatten` would cost errors their key and file.
@@ -140,17 +141,14 @@ impl Default for Share {
 }
 
 impl FromStr for Share {
-    type Err = String;
+    type Err = ShareError;
 
-    fn from_str(text: &str) -> Result<Self, String> {
-        let numbers =
-            text.split_once('/').and_then(|(left, right)| left.trim().parse().ok().zip(right.trim().parse().ok()));
-        match numbers {
-            Some((number, count)) if (1..=count).contains(&number) && count <= PARTITIONS => Ok(Self { number, count }),
-            _ => Err(format!(
-                "`{text}` is not a share; write \"2/3\" for the second of three hubs, of {PARTITIONS} at most"
-            )),
-        }
+    fn from_str(text: &str) -> Result<Self, ShareError> {
+        let invalid = || ShareError(text.to_owned());
+        let (number, count) = text.split_once('/').ok_or_else(invalid)?;
+        let number = number.trim().parse().map_err(|_| invalid())?;
+        let count = count.trim().parse().map_err(|_| invalid())?;
+        if (1..=count).contains(&number) && count <= PARTITIONS { Ok(Self { number, count }) } else { Err(invalid()) }
     }
 }
 
@@ -162,34 +160,15 @@ impl fmt::Display for Share {
 
 serde_as_text!(Share);
 
-/// Why a NATS sink or source cannot be set up.
+/// A text that is not a [`Share`].
 #[derive(Debug, thiserror::Error)]
-#[expect(missing_docs, reason = "the messages say it")]
-pub enum ConfigError {
-    #[error("a hub tells collectors apart by their `site`; set one at the top of the file, such as site = \"cabin\"")]
-    NoSite,
-    #[error("the URL starts with `{0}:`; it must start with `nats://` or `tls://`")]
-    Scheme(String),
-    #[error("`stream` must be 1 to 32 letters, digits, - or _")]
-    Stream,
-    #[error("several kinds of credentials are set, perhaps in the URL; keep a user, a token or `credentials_file`")]
-    SeveralCredentials,
-    #[error("`username` and `password` go together; set both")]
-    HalfUser,
-    #[error("`credentials_file` holds neither a JWT with its seed nor an NKey seed; use the file that `nsc` wrote")]
-    Credentials,
-    #[error("`credentials_file`: {0}")]
-    CredentialsFile(#[from] packwatch_config::TextError),
-    #[error("`{key}` is out of range; use {range}")]
-    Range { key: &'static str, range: &'static str },
-    #[error(transparent)]
-    Secret(#[from] SecretError),
-    #[error(transparent)]
-    Tls(#[from] TlsError),
-}
+#[error("`{0}` is not a share; write \"2/3\" for the second of three hubs, of {PARTITIONS} at most")]
+pub struct ShareError(String);
 
 #[cfg(test)]
 mod tests {
+    use serde_json::json;
+
     use super::*;
 
     #[test]
@@ -198,6 +177,19 @@ mod tests {
         assert!((0..PARTITIONS).all(|partition| shares.iter().filter(|share| share.contains(partition)).count() == 1));
         for text in ["0/2", "3/2", "1/0", "1/33", "2"] {
             assert!(text.parse::<Share>().is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_contradictory_table_is_explained() {
+        for (table, remedy) in [
+            (json!({"url": "http://localhost"}), "`nats://` or `tls://`"),
+            (json!({"url": "nats://t0ken@localhost", "token": "other"}), "keep a user, a token"),
+            (json!({"url": "nats://localhost", "username": "me"}), "set both"),
+            (json!({"url": "nats://localhost", "stream": "a.>"}), "letters, digits"),
+        ] {
+            let error = serde_json::from_value::<NatsConfig>(table).unwrap().connector().err().unwrap().to_string();
+            assert!(error.contains(remedy), "{error}");
         }
     }
 }

@@ -7,24 +7,28 @@ use async_nats::{ConnectErrorKind, ConnectOptions, Event, ServerAddr, ServerErro
 use packwatch_config::{ConfigPath, Endpoint, Secret, read_text};
 use packwatch_live::retry::Backoff;
 use packwatch_sinks::tls::TlsConfig;
+use packwatch_sinks::{DeliveryError, quote};
 use parking_lot::Mutex;
 use percent_encoding::percent_decode_str;
 use tokio_util::sync::CancellationToken;
 
-use crate::ConfigError;
+use crate::error::ConfigError;
 use crate::subject::token;
 
 /// The client moves to another server of the cluster by itself. After this many attempts it gives up, and the caller
 /// starts over with a back-off; left to try for ever, it would outlive its sink.
 const QUICK_RECONNECTS: usize = 8;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
+pub(crate) const FIRST_RETRY: Duration = Duration::from_millis(250);
+pub(crate) const LONGEST_RETRY: Duration = Duration::from_secs(10);
 
 /// The back-off for everything that is retried against NATS.
 pub(crate) fn backoff() -> Backoff {
-    Backoff::new(Duration::from_millis(250), Duration::from_secs(10))
+    Backoff::new(FIRST_RETRY, LONGEST_RETRY)
 }
 
 /// Knows where the servers are and how to sign in.
+#[derive(Clone)]
 pub(crate) struct Connector {
     servers: Vec<ServerAddr>,
     options: ConnectOptions,
@@ -63,9 +67,11 @@ impl Connector {
     pub(crate) async fn connect(&self) -> Result<Connection, NatsError> {
         // A server may demand TLS on a `nats://` URL, and the client then builds its own settings.
         packwatch_sinks::tls::install_provider();
-        let (closed, complaint) = (CancellationToken::new(), Arc::<Mutex<Option<String>>>::default());
+        let closed = CancellationToken::new();
+        let complaint = Arc::<Mutex<Option<String>>>::default();
         // No one event marks the client's end, but it always drops its callback then.
-        let (on_close, on_complaint) = (closed.clone().drop_guard(), complaint.clone());
+        let on_close = closed.clone().drop_guard();
+        let on_complaint = complaint.clone();
         let options = self.options.clone().event_callback(move |event| {
             let _ = &on_close;
             if let Event::ServerError(ServerError::Other(text)) = event {
@@ -75,7 +81,7 @@ impl Connector {
         });
         let client = options.connect(self.servers.as_slice()).await.map_err(|error| match error.kind() {
             ConnectErrorKind::Authentication | ConnectErrorKind::AuthorizationViolation => NatsError::SignIn,
-            _ => NatsError::Unreachable(error.to_string()),
+            _ => NatsError::Unreachable(quote(&error.to_string())),
         })?;
         Ok(Connection { jetstream: jetstream::new(client.clone()), client, closed, complaint })
     }
@@ -123,6 +129,7 @@ fn sign_in(endpoint: &Endpoint, credentials: Credentials) -> Result<ConnectOptio
 }
 
 /// A connection to a cluster.
+#[derive(Clone)]
 pub(crate) struct Connection {
     pub(crate) client: async_nats::Client,
     pub(crate) jetstream: jetstream::Context,
@@ -135,11 +142,11 @@ impl Connection {
     /// Describes a failed request. One that is not permitted just times out, while the server complains on the side.
     pub(crate) fn failure(&self, action: &'static str, cause: impl Display) -> NatsError {
         match self.complaint.lock().take().filter(|complaint| complaint.to_lowercase().contains("permissions")) {
-            Some(complaint) => NatsError::Forbidden(complaint),
+            Some(complaint) => NatsError::Forbidden(quote(&complaint)),
             None if self.client.connection_state() != State::Connected => {
                 NatsError::Unreachable("the connection was lost".into())
             }
-            None => NatsError::Request { action, cause: cause.to_string() },
+            None => NatsError::Request { action, cause: quote(&cause.to_string()) },
         }
     }
 }
@@ -159,33 +166,22 @@ pub(crate) enum NatsError {
     ForeignStream(String),
 }
 
+impl From<NatsError> for DeliveryError {
+    fn from(error: NatsError) -> Self {
+        match error {
+            NatsError::Unreachable(_) | NatsError::Request { .. } => Self::retry(error),
+            NatsError::SignIn | NatsError::Forbidden(_) | NatsError::ForeignStream(_) => Self::blocked(error),
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
-    use serde_json::json;
-
     use super::*;
-    use crate::NatsConfig;
-
-    fn connector(table: serde_json::Value) -> Result<Connector, ConfigError> {
-        serde_json::from_value::<NatsConfig>(table).unwrap().connector()
-    }
 
     #[test]
     fn credentials_are_taken_out_of_the_url() {
-        let connector = connector(json!({"url": "nats://me:s3cret@localhost"})).unwrap();
-        assert_eq!(connector.servers[0].as_url_str(), "nats://localhost:4222");
-    }
-
-    #[test]
-    fn a_contradictory_table_is_explained() {
-        for (table, remedy) in [
-            (json!({"url": "http://localhost"}), "`nats://` or `tls://`"),
-            (json!({"url": "nats://t0ken@localhost", "token": "other"}), "keep a user, a token"),
-            (json!({"url": "nats://localhost", "username": "me"}), "set both"),
-            (json!({"url": "nats://localhost", "stream": "a.>"}), "letters, digits"),
-        ] {
-            let error = connector(table).err().unwrap().to_string();
-            assert!(error.contains(remedy), "{error}");
-        }
+        let endpoint = "nats://me:s3cret@localhost".parse().unwrap();
+        assert_eq!(address(&endpoint).unwrap().as_url_str(), "nats://localhost:4222");
     }
 }

@@ -1,6 +1,6 @@
 //! Carries events from sites to hubs over NATS JetStream.
 //!
-//! A site's [`NatsSink`] publishes its journal, one message at a time, and moves its cursor once the stream has the
+//! A site's `nats` sink publishes its journal, one message at a time, and moves its cursor once the stream has the
 //! message. A [`Hub`] appends each message to its own journal and acknowledges it once that is synced. Three rules make
 //! this exactly-once and ordered:
 //!
@@ -11,12 +11,14 @@
 
 mod config;
 mod connection;
+mod error;
 mod hub;
 pub mod message;
+mod publish;
 mod sink;
 mod stream;
 pub mod subject;
 
-pub use config::{ConfigError, HubConfig, NatsConfig, Share};
+pub use config::{HubConfig, NatsConfig, Share, ShareError};
+pub use error::ConfigError;
 pub use hub::Hub;
-pub use sink::NatsSink;

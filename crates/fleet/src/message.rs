@@ -95,7 +95,9 @@ impl Message {
         bytes.extend(status);
         if !self.events.is_empty() {
             let mut encoder = codec::Encoder::default();
-            self.events.iter().try_for_each(|event| encoder.push(event)).map_err(|_| MessageError::Oversized)?;
+            for event in &self.events {
+                encoder.push(event).map_err(|_| MessageError::Oversized)?;
+            }
             bytes.extend(encoder.finish());
         }
         if bytes.len() <= max_bytes.min(MAX_MESSAGE_BYTES) { Ok(bytes) } else { Err(MessageError::Oversized) }
@@ -111,7 +113,8 @@ impl Message {
             other => return Err(MessageError::Version(other)),
         }
         let is_of_earlier_run = bytes.try_get_u8()? & EARLIER_RUN != 0;
-        let (journal, first_sequence) = (bytes.try_get_u64()?, bytes.try_get_u64()?);
+        let journal = bytes.try_get_u64()?;
+        let first_sequence = bytes.try_get_u64()?;
         let sent = Timestamp::from_millisecond(bytes.try_get_i64()?).map_err(|_| MessageError::Malformed)?;
         let status_bytes = bytes.try_get_u32()? as usize;
         let (status, batch) = bytes.split_at_checked(status_bytes).ok_or(MessageError::Malformed)?;

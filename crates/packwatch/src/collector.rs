@@ -12,12 +12,13 @@ use packwatch_link::Links;
 use packwatch_live::{Live, Role};
 use packwatch_model::Timestamp;
 use packwatch_pipeline::{Clock, Pipeline};
+use packwatch_sinks::RunContext;
 use packwatch_sinks::prometheus::Exporter;
 use packwatch_web::{HttpConfig, Server};
 use sd_notify::NotifyState;
 use tokio::time::{MissedTickBehavior, timeout};
 
-use crate::configuration::{Configuration, GlobalConfig, Sink};
+use crate::configuration::{Configuration, GlobalConfig, Output};
 use crate::failure::Failure;
 use crate::service::{Request, Signals, notify};
 use crate::sources::Input;
@@ -38,7 +39,7 @@ pub(crate) struct Collector {
     signals: Signals,
     fixed: FixedConfig,
     sources: BTreeMap<String, Running<Input>>,
-    sinks: BTreeMap<String, Running<Sink>>,
+    sinks: BTreeMap<String, Running<Output>>,
     services: Vec<Task>,
 }
 
@@ -146,28 +147,30 @@ impl Collector {
         self.apply_sources(new.sources).await;
     }
 
-    async fn apply_sinks(&mut self, new: BTreeMap<String, Arc<Sink>>, others: OtherSinks) {
+    async fn apply_sinks(&mut self, new: BTreeMap<String, Arc<Output>>, others: OtherSinks) {
         // A sink that fails is renewed too, since the remedy may have been a new token in the same file.
         let outdated = self.sinks.extract_if(.., |id, sink| {
             let is_unchanged = new.get(id).is_some_and(|new| new.same_as(&sink.configured));
             sink.task.is_failing() || !is_unchanged
         });
         Task::stop_all(outdated.map(|(_, sink)| sink.task)).await;
-        let durable_ids = new.iter().filter(|(_, sink)| sink.reads_journal()).map(|(id, _)| id);
+        let durable_ids = new.iter().filter(|(_, output)| output.sink.holds_cursor()).map(|(id, _)| id);
         self.pipeline.journal().keep_for(durable_ids, others);
-        for (id, sink) in new {
+        for (id, output) in new {
             if !self.sinks.contains_key(&id) {
-                let task = self.start_sink(&id, sink.clone());
-                self.sinks.insert(id, Running { configured: sink, task });
+                let task = self.start_sink(&id, output.clone());
+                self.sinks.insert(id, Running { configured: output, task });
             }
         }
     }
 
-    fn start_sink(&self, id: &str, sink: Arc<Sink>) -> Task {
+    fn start_sink(&self, id: &str, output: Arc<Output>) -> Task {
         let component = self.pipeline.live().component(Role::Sink, id);
         let pipeline = self.pipeline.clone();
         Task::spawn(component, OnFailure::Restart, move |component, stop| async move {
-            sink.run(&pipeline, component, stop).await
+            let context = RunContext { live: pipeline.live().clone(), component };
+            output.sink.run(pipeline.journal(), &context, &stop).await;
+            Ok(())
         })
     }
 
@@ -225,7 +228,7 @@ impl Collector {
         self.pipeline.journal().seal();
 
         let limit = if drain_fully { Duration::MAX } else { DRAIN_TIMEOUT };
-        let durable: Vec<_> = self.sinks.values().filter(|sink| sink.configured.reads_journal()).collect();
+        let durable: Vec<_> = self.sinks.values().filter(|sink| sink.configured.sink.holds_cursor()).collect();
         let drains = join_all(durable.iter().map(|sink| drain(&sink.task)));
         self.signals.unless_insisted(timeout(limit, drains)).await;
         let mut undelivered = Vec::new();
@@ -236,14 +239,15 @@ impl Collector {
 
         let mut tasks = Vec::new();
         let mut uploads = Vec::new();
-        for Running { configured: sink, task } in self.sinks.into_values() {
-            let component = task.component.clone();
-            uploads.push(async move { sink.upload_last_files(&component).await });
+        let journal = self.pipeline.journal();
+        for Running { configured: output, task } in self.sinks.into_values() {
+            let context = RunContext { live: self.pipeline.live().clone(), component: task.component.clone() };
+            uploads.push(async move { output.sink.upload_last_files(journal, &context).await });
             tasks.push(task);
         }
         tokio::join!(Task::stop_all(tasks), self.links.close());
         self.signals.unless_insisted(timeout(limit, join_all(uploads))).await;
-        self.pipeline.journal().close().await;
+        journal.close().await;
         tracing::info!("stopped");
         undelivered
     }

@@ -25,7 +25,7 @@ pub(crate) use self::effective::EffectiveValues;
 pub(crate) use self::effective::EffectiveValues as Shown;
 pub(crate) use self::global::GlobalConfig;
 use self::names::PackNames;
-pub(crate) use self::sinks::Sink;
+pub(crate) use self::sinks::Output;
 use crate::protocols::Protocols;
 use crate::sources::Input;
 
@@ -39,7 +39,7 @@ pub(crate) struct Configuration {
     pub(crate) alarms: AlarmsConfig,
     pub(crate) sources: BTreeMap<String, Arc<Input>>,
     pub(crate) banks: Vec<Bank>,
-    pub(crate) sinks: BTreeMap<String, Arc<Sink>>,
+    pub(crate) sinks: BTreeMap<String, Arc<Output>>,
     pub(crate) other_sinks: OtherSinks,
 }
 

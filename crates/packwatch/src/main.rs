@@ -5,6 +5,7 @@ mod collector;
 mod command;
 mod configuration;
 mod failure;
+mod features;
 mod logging;
 mod protocols;
 mod service;

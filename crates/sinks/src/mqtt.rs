@@ -4,11 +4,11 @@
 //! an old one for new. Everything else is retained, and published again on every connection.
 
 mod config;
+mod connection;
 mod discovery;
 mod entity;
 mod publisher;
 mod sink;
 mod topics;
 
-pub use config::{MqttConfig, MqttError};
-pub use sink::MqttSink;
+inventory::submit!(crate::SinkType::of::<sink::MqttSink>("mqtt"));

@@ -1,13 +1,14 @@
-//! Sends alarms to webhooks, ntfy and Alertmanager.
+//! Sends alarms to people, through a [service](service::Service) that takes JSON over HTTP.
 //!
 //! Alarms are read from the journal and sent one at a time, in order. The cursor moves only after the receiver has
 //! answered, so an outage delays them and loses none, and a crash repeats at most the last one.
 
-mod alertmanager;
 mod config;
 mod http;
-mod ntfy;
+mod service;
 mod sink;
 
-pub use config::{NotifyConfig, NotifyError, SecretUrl, Service};
-pub use sink::NotifySink;
+// The services.
+mod alertmanager;
+mod ntfy;
+mod webhook;

@@ -7,9 +7,16 @@ mod config;
 mod error;
 mod folder;
 mod retention;
+#[cfg(test)]
+mod rig;
 mod rotation;
 mod sink;
 
 pub use config::ParquetConfig;
 pub use error::ParquetError;
 pub use sink::ParquetSink;
+
+/// The name of the one sink type that runs unless it is turned off.
+pub const TYPE_NAME: &str = "parquet";
+
+inventory::submit!(crate::SinkType::of::<ParquetSink>(TYPE_NAME));

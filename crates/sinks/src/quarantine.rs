@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
+use crate::blocking::blocking;
+
 /// The size past which the file is renamed to `*.old`, which replaces the one before.
 const MAX_FILE_BYTES: u64 = 8 << 20;
 const UNSAFE_IN_FILE_NAME: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
@@ -31,10 +33,8 @@ impl Quarantine {
     /// Appends `records` and syncs them, since the caller is about to give up its own copy.
     pub async fn add(&self, records: Vec<u8>) -> Result<(), QuarantineError> {
         let path = self.path.clone();
-        let written = tokio::task::spawn_blocking(move || append(&path, &records)).await;
-        written
-            .unwrap_or_else(|panic| Err(panic.into()))
-            .map_err(|cause| QuarantineError { path: self.path.clone(), cause })
+        let written = blocking(move || append(&path, &records)).await;
+        written.map_err(|cause| QuarantineError { path: self.path.clone(), cause })
     }
 }
 

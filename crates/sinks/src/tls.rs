@@ -9,6 +9,8 @@ use rustls::pki_types::pem::{self, PemObject};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use serde::{Deserialize, Serialize};
 
+use crate::quote::root_cause;
+
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The `tls` table of a sink or source. Whether TLS is used follows from the URL's scheme.
@@ -52,7 +54,8 @@ impl TlsConfig {
             .timeout(timeout);
         // Proxy variables are meant for other machines.
         let is_local = matches!(url.host_str(), Some("localhost" | "127.0.0.1" | "[::1]"));
-        Ok(if is_local { builder.no_proxy() } else { builder }.build()?)
+        let builder = if is_local { builder.no_proxy() } else { builder };
+        Ok(builder.build()?)
     }
 
     fn trusting(&self, roots: Vec<CertificateDer<'static>>) -> Result<rustls::ClientConfig, TlsError> {
@@ -80,9 +83,7 @@ pub fn install_provider() {
 
 /// The deepest cause of a failed request, without its URL, which may hold a token.
 pub fn describe_request_error(error: reqwest::Error) -> String {
-    let error = error.without_url();
-    let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |cause| cause.source());
-    causes.last().map(ToString::to_string).unwrap_or_default()
+    root_cause(&error.without_url())
 }
 
 #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but needs only a C compiler on every target")]

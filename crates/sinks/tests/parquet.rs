@@ -13,6 +13,7 @@ use packwatch_journal::{Journal, JournalConfig, Urgency};
 use packwatch_live::{Component, Role};
 use packwatch_model::{Body, Event, Pack, Reading, Timestamp};
 use packwatch_sinks::parquet::{ParquetConfig, ParquetSink};
+use packwatch_sinks::{RunContext, Sink, SinkContext};
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::file::statistics::Statistics;
 use parquet::record::{Field, Row};
@@ -39,14 +40,18 @@ async fn every_field_of_every_kind_comes_back_from_the_folder_of_its_date() {
     assert_eq!(folders.join(" "), expected);
     let found = read(&root);
     assert_eq!(found.len(), events.len());
-    events.iter().for_each(|event| assert!(found.contains(event), "{event:?} is not among {found:#?}"));
+    for event in &events {
+        assert!(found.contains(event), "{event:?} is not among {found:#?}");
+    }
 }
 
 #[test]
 fn the_files_of_version_1_are_still_read() {
     let found = read(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/fixtures/v1/parquet"));
     assert_eq!(found.len(), EVERY_KIND.lines().count());
-    EVERY_KIND.lines().for_each(|line| assert!(found.contains(&serde_json::from_str(line).unwrap()), "{line}"));
+    for line in EVERY_KIND.lines() {
+        assert!(found.contains(&serde_json::from_str(line).unwrap()), "{line}");
+    }
 }
 
 #[tokio::test]
@@ -89,10 +94,13 @@ async fn files_appear_by_time_and_by_size_while_it_runs() {
 
 #[tokio::test]
 async fn a_crash_after_the_receipt_is_completed_and_one_before_it_is_undone() {
-    let (data, backup) = (tempdir().unwrap(), tempdir().unwrap());
+    let data = tempdir().unwrap();
+    let backup = tempdir().unwrap();
     let root = data.path().join("parquet");
     let journal = open(data.path());
-    readings("a", 0..10).into_iter().for_each(|event| journal.append_foreign(event.into(), Urgency::Batched));
+    for event in readings("a", 0..10) {
+        journal.append_foreign(event.into(), Urgency::Batched);
+    }
     journal.close().await;
     fs::copy(data.path().join("journal/journal.db"), backup.path().join("db")).unwrap();
     Run::start(data.path(), &ParquetConfig::default()).finish(Vec::new()).await;
@@ -111,7 +119,9 @@ async fn a_crash_after_the_receipt_is_completed_and_one_before_it_is_undone() {
 #[tokio::test]
 async fn nothing_is_repeated_or_skipped_when_the_files_or_the_journal_are_taken_away() {
     let data = tempdir().unwrap();
-    let (root, moved, config) = (data.path().join("parquet"), data.path().join("moved"), ParquetConfig::default());
+    let root = data.path().join("parquet");
+    let moved = data.path().join("moved");
+    let config = ParquetConfig::default();
     Run::start(data.path(), &config).finish(readings("a", 0..10)).await;
     fs::rename(&root, &moved).unwrap();
     Run::start(data.path(), &config).finish(readings("a", 10..20)).await;
@@ -136,7 +146,8 @@ async fn a_folder_that_cannot_be_written_raises_an_alarm_and_heals() {
 #[tokio::test]
 async fn retention_deletes_the_oldest_of_our_files_but_none_that_is_still_to_be_uploaded() {
     let data = tempdir().unwrap();
-    let (root, markers) = (data.path().join("parquet"), data.path().join("uploaded"));
+    let root = data.path().join("parquet");
+    let markers = data.path().join(".uploads/s3");
     let now_s = Timestamp::now().as_second();
     let ago =
         |days: i64| Event { time: Timestamp::from_second(now_s - days * 86_400).ok(), ..readings("a", 0..1).remove(0) };
@@ -153,9 +164,8 @@ async fn retention_deletes_the_oldest_of_our_files_but_none_that_is_still_to_be_
     }
 
     let by_age = ParquetConfig { max_age: Some(Period::from_secs(30 * 86_400)), ..ParquetConfig::default() };
-    Run::with(data.path(), ParquetSink::new(&by_age, data.path(), vec![markers.clone()]).unwrap())
-        .finish(Vec::new())
-        .await;
+    let context = SinkContext { uploader_ids: vec!["s3".into()], ..SinkContext::new("parquet", data.path()) };
+    Run::with(&by_age, &context).finish(Vec::new()).await;
     assert_eq!(files(&root), [&ours[..1], &ours[2..]].concat());
     assert_eq!(files(&markers), ours[2..]);
 
@@ -169,7 +179,7 @@ async fn retention_deletes_the_oldest_of_our_files_but_none_that_is_still_to_be_
 #[test]
 fn a_retention_of_zero_is_refused_since_it_would_delete_everything() {
     let config = ParquetConfig { max_size: Some(Size(0)), ..ParquetConfig::default() };
-    let error = ParquetSink::new(&config, Path::new("data"), Vec::new()).err().unwrap();
+    let error = ParquetSink::configure(&config, &SinkContext::new("parquet", Path::new("data"))).err().unwrap();
     assert_eq!(error.to_string(), "max_size is 0; leave it out to keep every file");
 }
 
@@ -182,14 +192,17 @@ struct Run {
 
 impl Run {
     fn start(data_dir: &Path, config: &ParquetConfig) -> Self {
-        Self::with(data_dir, ParquetSink::new(config, data_dir, Vec::new()).unwrap())
+        Self::with(config, &SinkContext::new("parquet", data_dir))
     }
 
-    fn with(data_dir: &Path, sink: ParquetSink) -> Self {
-        let (journal, component) = (open(data_dir), Arc::new(Component::new(Role::Sink, "parquet")));
-        let (reader, own_part) = (journal.reader("parquet", component.clone()), component.clone());
-        let sink = tokio::spawn(async move { sink.run(reader, own_part, CancellationToken::new()).await.unwrap() });
-        Self { journal, component, sink }
+    fn with(config: &ParquetConfig, context: &SinkContext) -> Self {
+        let sink = ParquetSink::configure(config, context).unwrap();
+        let journal = open(&context.data_dir);
+        let component = Arc::new(Component::new(Role::Sink, "parquet"));
+        let context = RunContext { live: Arc::default(), component: component.clone() };
+        let sink_journal = journal.clone();
+        let run = async move { packwatch_sinks::run(sink, &sink_journal, &context, &CancellationToken::new()).await };
+        Self { journal, component, sink: tokio::spawn(run) }
     }
 
     /// The first rotation, which is empty here, ends by reporting that the sink works.

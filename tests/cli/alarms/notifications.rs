@@ -12,7 +12,8 @@ const OVERCURRENT: Fault = Fault::Protection(CHARGE_OVERCURRENT);
 
 #[test]
 fn a_fault_reaches_a_webhook_without_waiting_for_the_journals_next_sync() {
-    let (battery, receiver) = (battery(Model::Jk32s), Receiver::start());
+    let battery = battery(Model::Jk32s);
+    let receiver = Receiver::start();
     let sink = receiver.sink("webhook") + "token = 'tk'\nheaders = { x-site = 'cabin' }";
     let _collector = collect(&battery, &format!("{sink}\n[journal]\nsync_interval = '5m'"));
     let injected = Instant::now();
@@ -35,7 +36,8 @@ fn a_fault_reaches_a_webhook_without_waiting_for_the_journals_next_sync() {
 
 #[test]
 fn an_outage_and_a_restart_delay_notifications_and_lose_none() {
-    let (battery, receiver) = (battery(Model::Jk32s), Receiver::start());
+    let battery = battery(Model::Jk32s);
+    let receiver = Receiver::start();
     receiver.answer(|_| 503);
     let mut collector = collect(&battery, &receiver.sink("webhook"));
     battery.inject(SHORT);
@@ -56,7 +58,8 @@ fn an_outage_and_a_restart_delay_notifications_and_lose_none() {
 
 #[test]
 fn a_notification_that_is_refused_for_good_is_counted_and_blocks_no_other() {
-    let (battery, receiver) = (battery(Model::Jk32s), Receiver::start());
+    let battery = battery(Model::Jk32s);
+    let receiver = Receiver::start();
     receiver.answer(|body| if body["rule"] == "short_circuit" { 400 } else { 200 });
     let collector = collect(&battery, &receiver.sink("webhook"));
     battery.inject(SHORT);
@@ -68,7 +71,8 @@ fn a_notification_that_is_refused_for_good_is_counted_and_blocks_no_other() {
 
 #[test]
 fn a_receiver_that_refuses_the_token_raises_an_alarm_until_it_takes_it() {
-    let (battery, receiver) = (battery(Model::Jk32s), Receiver::start());
+    let battery = battery(Model::Jk32s);
+    let receiver = Receiver::start();
     receiver.answer(|_| 401);
     let collector = collect(&battery, &receiver.sink("webhook"));
     battery.inject(SHORT);
@@ -81,7 +85,8 @@ fn a_receiver_that_refuses_the_token_raises_an_alarm_until_it_takes_it() {
 
 #[test]
 fn ntfy_hears_of_a_short_circuit_and_not_of_a_full_pack() {
-    let (battery, receiver) = (battery(Model::Jk32s), Receiver::start());
+    let battery = battery(Model::Jk32s);
+    let receiver = Receiver::start();
     let collector = collect(&battery, &(receiver.sink("ntfy") + "username = 'me'\npassword = 'pw'"));
     battery.inject(Fault::Protection(CELL_OVERVOLTAGE));
     collector.wait_for_metric(r#"bms_alarm_active{rule="cell_overvoltage",severity="info"}"#, |active| active == 1.0);
@@ -94,7 +99,8 @@ fn ntfy_hears_of_a_short_circuit_and_not_of_a_full_pack() {
 
 #[test]
 fn alertmanager_hears_an_active_alert_again() {
-    let (battery, receiver) = (battery(Model::Jk32s), Receiver::start());
+    let battery = battery(Model::Jk32s);
+    let receiver = Receiver::start();
     battery.inject(SHORT);
     let sink = receiver.sink("alertmanager") + "resend_every = '1s'";
     let _collector = collect(&battery, &format!("labels = {{ room = 'cellar' }}\n{sink}"));
@@ -108,7 +114,8 @@ fn a_test_notification_says_whether_it_arrived_and_shows_no_secret() {
     let receiver = Receiver::start();
     let (_folder, config) = replay("", &(receiver.sink("webhook") + "token = 's3cret-token'"));
     let check = |flag| run(&mut packwatch(["check", "--config", &config, flag]), "");
-    let (shown, sent) = (check("--show").expect_status(0), check("--notify").expect_status(0));
+    let shown = check("--show").expect_status(0);
+    let sent = check("--notify").expect_status(0);
     assert_eq!(receiver.changes(), ["test firing"]);
     receiver.answer(|_| 401);
     let refused = check("--notify").expect_status(1);

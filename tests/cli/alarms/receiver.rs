@@ -33,7 +33,8 @@ impl Receiver {
         let answer = Arc::new(Mutex::new(Box::new(|_: &Value| 200_u16) as Answer));
         let shared = (requests.clone(), answer.clone());
         let note = async move |uri: Uri, headers: HeaderMap, axum::Json(body): axum::Json<Value>| {
-            let (status, path) = (shared.1.lock().unwrap()(&body), uri.path().to_owned());
+            let status = shared.1.lock().unwrap()(&body);
+            let path = uri.path().to_owned();
             shared.0.lock().unwrap().push(Request {
                 arrived: Instant::now(),
                 path: path.clone(),

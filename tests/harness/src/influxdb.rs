@@ -28,13 +28,16 @@ impl InfluxDb {
 
     /// HTTPS, for [`InfluxDb::USER`] only.
     pub fn start_secured(certificates: &Certificates) -> Self {
-        let (certificate, key) = (certificates.path("cert.pem"), certificates.path("key.pem"));
+        let certificate = certificates.path("cert.pem");
+        let key = certificates.path("key.pem");
         let keys = format!("https-certificate = {certificate:?}\nhttps-private-key = {key:?}");
         Self::start_with("https", &format!("auth-enabled = true\nhttps-enabled = true\n{keys}"))
     }
 
     fn start_with(scheme: &str, http_keys: &str) -> Self {
-        let (folder, port, backup_port) = (TempDir::new().unwrap(), free_port(), free_port());
+        let folder = TempDir::new().unwrap();
+        let port = free_port();
+        let backup_port = free_port();
         let configuration = format!(
             r#"
             reporting-enabled = false

@@ -14,7 +14,8 @@ pub struct VictoriaMetrics {
 impl VictoriaMetrics {
     /// Starts it and waits until it answers.
     pub fn start() -> Self {
-        let (folder, address) = (TempDir::new().unwrap(), format!("127.0.0.1:{}", free_port()));
+        let folder = TempDir::new().unwrap();
+        let address = format!("127.0.0.1:{}", free_port());
         let mut command = Command::new("victoria-metrics");
         command.args(["-retentionPeriod", "100y", "-httpListenAddr", &address, "-storageDataPath"]).arg(folder.path());
         let server = Self { process: Process::start(&mut command), url: format!("http://{address}"), _folder: folder };

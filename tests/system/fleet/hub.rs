@@ -132,8 +132,8 @@ fn a_site_that_was_forgotten_may_repeat_its_last_message() {
 
 #[test]
 fn a_reload_gives_a_refused_hub_its_corrected_password() {
-    let (nats, password) =
-        (Nats::single("authorization { user: hub, password: right }"), NamedTempFile::new().unwrap());
+    let nats = Nats::single("authorization { user: hub, password: right }");
+    let password = NamedTempFile::new().unwrap();
     std::fs::write(&password, "wrong").unwrap();
     let hub = start_hub(&format!("{}username = \"hub\"\npassword_file = {:?}", nats.keys("link"), password.path()));
     hub.process.wait_for_line("NATS refused the credentials");

@@ -1,17 +1,20 @@
 use std::process::Command;
 
-use async_nats::jetstream;
-use packwatch_harness::{Process, free_port, wait_for};
+use async_nats::{ConnectOptions, jetstream};
+use packwatch_harness::{Process, Signal, free_port, wait_for};
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
 
 /// One or more of Debian's NATS servers on loopback, with JetStream.
 pub(super) struct Nats {
     nodes: Vec<Node>,
+    /// What the test itself signs in with.
+    token: Option<String>,
     runtime: Runtime,
 }
 
 struct Node {
+    name: String,
     process: Option<Process>,
     port: u16,
     folder: TempDir,
@@ -35,7 +38,12 @@ impl Nats {
     }
 
     fn of(nodes: Vec<Node>) -> Self {
-        Self { nodes, runtime: tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap() }
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        Self { nodes, token: None, runtime }
+    }
+
+    pub(super) fn with_token(self, token: &str) -> Self {
+        Self { token: Some(token.to_owned()), ..self }
     }
 
     pub(super) fn ports(&self) -> Vec<u16> {
@@ -68,9 +76,46 @@ impl Nats {
 
     /// Kills every server, runs `meanwhile`, and starts them again on their data.
     pub(super) fn interrupt(&mut self, meanwhile: impl FnOnce()) {
-        self.nodes.iter_mut().for_each(|node| node.process = None);
+        self.kill();
         meanwhile();
-        self.nodes.iter_mut().for_each(Node::run);
+        for node in &mut self.nodes {
+            node.run();
+        }
+    }
+
+    pub(super) fn kill(&mut self) {
+        for node in &mut self.nodes {
+            node.process = None;
+        }
+    }
+
+    /// Starts every server anew on its data, with other `extra` lines.
+    pub(super) fn reconfigure(&mut self, extra: &str) {
+        self.kill();
+        for node in &mut self.nodes {
+            node.configure(extra);
+            node.run();
+        }
+    }
+
+    pub(super) fn signal(&self, signal: Signal) {
+        for node in &self.nodes {
+            node.process.as_ref().unwrap().signal(signal);
+        }
+    }
+
+    /// Every message that waits in the stream, once there is one.
+    pub(super) fn payloads(&self) -> Vec<Vec<u8>> {
+        let read = async |context: jetstream::Context| {
+            let stream = context.get_stream("packwatch").await.ok()?;
+            let state = &stream.cached_info().state;
+            let mut payloads = Vec::new();
+            for sequence in state.first_sequence.max(1)..=state.last_sequence {
+                payloads.push(stream.get_raw_message(sequence).await.ok()?.payload.to_vec());
+            }
+            Some(payloads)
+        };
+        wait_for("the stream's messages", || self.ask(read))
     }
 
     /// Publishes without a message id, so that the server drops no repeat.
@@ -83,7 +128,11 @@ impl Nats {
     }
 
     fn ask<T>(&self, question: impl AsyncFnOnce(jetstream::Context) -> Option<T>) -> Option<T> {
-        self.runtime.block_on(async { question(jetstream::new(async_nats::connect(self.urls()).await.ok()?)).await })
+        let options = self.token.clone().map(ConnectOptions::with_token).unwrap_or_default();
+        self.runtime.block_on(async {
+            let client = options.connect(self.urls()).await.ok()?;
+            question(jetstream::new(client)).await
+        })
     }
 
     fn urls(&self) -> Vec<String> {
@@ -93,14 +142,20 @@ impl Nats {
 
 impl Node {
     fn start(name: &str, extra: &str) -> Self {
-        let mut node = Self { process: None, port: free_port(), folder: TempDir::new().unwrap() };
-        let (port, store) = (node.port, node.folder.path());
+        let mut node =
+            Self { name: name.to_owned(), process: None, port: free_port(), folder: TempDir::new().unwrap() };
+        node.configure(extra);
+        node.run();
+        node
+    }
+
+    fn configure(&self, extra: &str) {
+        let Self { name, port, .. } = self;
+        let store = self.folder.path();
         let configuration = format!(
             "server_name: {name}\nlisten: \"127.0.0.1:{port}\"\njetstream {{ store_dir: {store:?} }}\n{extra}\n"
         );
         std::fs::write(store.join("nats.conf"), configuration).unwrap();
-        node.run();
-        node
     }
 
     fn run(&mut self) {

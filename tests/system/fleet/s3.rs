@@ -61,7 +61,8 @@ fn files(root: &Path) -> BTreeMap<String, Vec<u8>> {
 
 #[test]
 fn retention_waits_for_the_upload_through_an_outage_and_a_missing_bucket() {
-    let (port, battery) = (free_port(), live_battery(1));
+    let port = free_port();
+    let battery = live_battery(1);
     let collector = Collector::start(&format!(
         "[journal]\nsync_interval = \"200ms\"\n{}interval = \"100ms\"\n{}\
          [sinks.parquet]\nrotate_every = \"1s\"\nmax_age = \"1s\"",
@@ -74,7 +75,9 @@ fn retention_waits_for_the_upload_through_an_outage_and_a_missing_bucket() {
 
     let s3 = S3::start(port);
     collector.process.wait_for_line("NoSuchBucket");
-    collector.wait_for_metric("bms_alarm_active{rule=\"upload_blocked\"}", |active| active == 1.0);
+    for rule in ["upload_blocked", "delivery_blocked"] {
+        collector.wait_for_metric(&format!("bms_alarm_active{{rule=\"{rule}\"}}"), |active| active == 1.0);
+    }
     assert!(early.keys().all(|key| files(&root).contains_key(key)), "a file was deleted before its upload");
 
     s3.create_bucket();
@@ -87,7 +90,9 @@ fn retention_waits_for_the_upload_through_an_outage_and_a_missing_bucket() {
 
 #[test]
 fn a_large_file_goes_in_parts_and_only_once() {
-    let (port, battery, folder) = (free_port(), live_battery(1), tempfile::tempdir().unwrap());
+    let port = free_port();
+    let battery = live_battery(1);
+    let folder = tempfile::tempdir().unwrap();
     let s3 = S3::start(port);
     s3.create_bucket();
     let relative = "readings/date=2026-01-01/20260101T000000Z-0000000000000001-00000001.parquet";

@@ -37,6 +37,9 @@ fn a_site_with_a_certificate_and_narrow_rights_reaches_the_hub_and_its_alarm_com
     hub.wait_for_metric("bms_discharged_joules_total{site=\"cabin\"}", |joules| joules >= 0.0);
     mistyped.process.wait_for_line("NATS refused the credentials");
     misnamed.process.wait_for_line("allow that subject for this user");
+    for refused in [&mistyped, &misnamed] {
+        refused.wait_for_metric("bms_alarm_active{rule=\"delivery_blocked\"}", |active| active == 1.0);
+    }
     assert!([&hub, &site, &mistyped, &misnamed].iter().all(|collector| !collector.process.log().contains("w0rd")));
 
     let alarms = stop_and_select(&mut [hub], "alarms", "rule, state, quiet");
@@ -70,7 +73,8 @@ fn a_site_makes_the_stream_and_keeps_its_data_while_that_is_full() {
 
 #[test]
 fn an_outage_of_the_only_server_loses_nothing_and_is_not_blamed_on_the_site() {
-    let (mut nats, mut battery) = (Nats::single(""), live_battery(1));
+    let mut nats = Nats::single("");
+    let mut battery = live_battery(1);
     let hubs = &mut [start_hub(&format!("{}stale_after = \"15s\"", nats.keys("link")))];
     let site = start_site("cabin", &battery, &nats.keys("url"));
     wait_for_more_events(&hubs[0], 10.0);

@@ -17,7 +17,8 @@ pub(super) struct Broker {
 impl Broker {
     /// `more` continues its configuration, such as with a second listener.
     pub(super) fn start(more: &str) -> Self {
-        let (folder, port) = (TempDir::new().unwrap(), free_port());
+        let folder = TempDir::new().unwrap();
+        let port = free_port();
         let mut add_user = Command::new("mosquitto_passwd");
         run(add_user.current_dir(&folder).args(["-c", "-b", "passwords", "me", PASSWORD]), "").expect_status(0);
         // Started by root, it would otherwise become a user that cannot read the folder.

@@ -18,14 +18,16 @@ const SYNCED: &str = "packwatch_journal_events_total";
 #[test]
 fn after_kills_every_synced_reading_is_in_parquet_once_and_in_influxdb() {
     let mut random = fastrand::Rng::with_seed(count("TEST_SEED", 1));
-    let (folder, mut influxdb) = (TempDir::new().unwrap(), InfluxDb::start());
+    let folder = TempDir::new().unwrap();
+    let mut influxdb = InfluxDb::start();
     let capture_path = folder.path().join("capture.log");
     let sent = samples(&capture(&capture_path, Model::Nw, Duration::from_millis(20), Duration::from_secs(90)));
     let sinks = format!("{BUSY}{}", influxdb.sink_table());
     let configuration = |run: u64| format!("{sinks}{}labels.run = \"{run}\"\n", replay_table(&capture_path));
 
     let mut collector = Collector::start_in(folder, &configuration(0));
-    let (mut synced, mut is_up) = (Vec::new(), true);
+    let mut synced = Vec::new();
+    let mut is_up = true;
     for next_run in 1..=count("TEST_KILLS", 15) {
         // One run in four is killed while it is still recovering from the last kill.
         let is_watched = random.u8(..4) > 0;
@@ -66,7 +68,8 @@ fn after_power_cuts_every_synced_reading_is_in_parquet_once_and_in_influxdb() {
     let configuration = format!("{BUSY}{influxdb}{}", replay_table(&capture_path));
     fs::write(folder.join("packwatch.toml"), configuration).unwrap();
 
-    let (mut synced, mut collected_earlier) = (Vec::new(), Vec::new());
+    let mut synced = Vec::new();
+    let mut collected_earlier = Vec::new();
     for run in 0..count("TEST_POWER_CUTS", 3) {
         let delay_s = format!("{:.3}", random.f64() * 2.0);
         in_guest(folder, &["cut_power", &run.to_string(), &delay_s]).expect_status(125);

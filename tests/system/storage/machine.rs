@@ -59,7 +59,8 @@ fn a_clock_step_corrects_what_was_stamped_unsynchronised_and_stops_no_timer() {
 #[test]
 fn a_day_of_four_packs_writes_less_than_300_megabytes() {
     const SYNCS_PER_DAY: f64 = 86_400.0 / 5.0;
-    let (folder, syncs) = (TempDir::new().unwrap(), count("TEST_SYNCS", 15));
+    let folder = TempDir::new().unwrap();
+    let syncs = count("TEST_SYNCS", 15);
     let folder = folder.path();
     let mut configuration = "[journal]\nsync_interval = \"1s\"\n[sinks.parquet]\nrotate_every = \"12m\"\n".to_owned();
     for (pack, model) in [Model::Nw, Model::AtyLegacy, Model::Aty2021, Model::JkRs485].into_iter().enumerate() {
@@ -75,7 +76,8 @@ fn a_day_of_four_packs_writes_less_than_300_megabytes() {
     let growth =
         |series| scrape(folder, "after", 0).value(series).unwrap() - scrape(folder, "before", 0).value(series).unwrap();
     let per_day_mb = |series| growth(series) / growth("packwatch_journal_syncs_total") * SYNCS_PER_DAY / 1e6;
-    let (by_process_mb, to_device_mb) = (per_day_mb("process_bytes"), per_day_mb("device_bytes"));
+    let by_process_mb = per_day_mb("process_bytes");
+    let to_device_mb = per_day_mb("device_bytes");
     println!("{by_process_mb:.0} MB a day by the process, {to_device_mb:.0} MB with ext4's own journal");
     assert!((1.0..300.0).contains(&by_process_mb), "{by_process_mb}");
 }

@@ -15,9 +15,11 @@ use super::capture;
 #[test]
 fn every_reader_gives_the_values_that_the_batteries_sent() {
     let folder = TempDir::new().unwrap();
-    let (mut configuration, mut sent) = (String::new(), Vec::new());
+    let mut configuration = String::new();
+    let mut sent = Vec::new();
     for model in [Model::Nw, Model::AtyLegacy, Model::Jk32s, Model::Yuhesen] {
-        let (protocol, path) = (model.protocol(), folder.path().join(model.protocol()));
+        let protocol = model.protocol();
+        let path = folder.path().join(model.protocol());
         let events = capture(&path, model, Duration::from_secs(1), Duration::from_secs(5));
         sent.extend(events.into_iter().filter(|event| event["kind"] == "reading").map(|mut event| {
             event["pack"] = protocol.into();
@@ -34,7 +36,9 @@ fn every_reader_gives_the_values_that_the_batteries_sent() {
         let readings: Vec<_> = found.iter().filter(|event| event.reading().is_some()).collect();
         // The collector thins to one a second, and `decode` does not.
         assert!((20..=24).contains(&readings.len()), "{reader} finds {} readings", readings.len());
-        readings.iter().for_each(|reading| assert!(sent.contains(reading), "{reader} finds {reading:#?}"));
+        for reading in &readings {
+            assert!(sent.contains(reading), "{reader} finds {reading:#?}");
+        }
     }
 }
 
@@ -44,7 +48,9 @@ fn every_reader_gives_every_field_of_every_kind_in_the_files_of_version_1() {
     let expected = events(lines.lines().map(|line| serde_json::from_str(line).unwrap()).collect());
     for (reader, found) in read(&repository().join("tests/fixtures/v1/parquet")) {
         assert_eq!(found.len(), expected.len(), "{reader}");
-        found.iter().for_each(|event| assert!(expected.contains(event), "{reader} finds {event:#?}"));
+        for event in &found {
+            assert!(expected.contains(event), "{reader} finds {event:#?}");
+        }
     }
 }
 

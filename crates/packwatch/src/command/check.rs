@@ -81,8 +81,8 @@ fn counted(count: usize, noun: &str) -> String {
 async fn send_tests(configuration: &Configuration) -> Result<(), Failure> {
     let mut sent = 0;
     let mut failed = 0;
-    for (id, sink) in &configuration.sinks {
-        match sink.send_test(Pack::collector(configuration.global.site.clone()).into()).await {
+    for (id, output) in &configuration.sinks {
+        match output.sink.send_test(Pack::collector(configuration.global.site.clone()).into()).await {
             None => continue,
             Some(Ok(())) => writeln!(std::io::stdout(), "{id}: the test notification was accepted")?,
             Some(Err(error)) => {

@@ -1,11 +1,12 @@
 use std::time::Duration;
 
+use packwatch_live::retry;
 use reqwest::StatusCode;
+
+use crate::{DeliveryError, quote};
 
 /// A longer `Retry-After` is more likely a wrong clock than meant.
 const MAX_RETRY_AFTER: Duration = Duration::from_secs(3600);
-/// How much of the server's explanation is quoted.
-const MAX_QUOTED_CHARACTERS: usize = 400;
 /// How InfluxDB 1.x, 2.x and Cloud Serverless say that a point is too old for the bucket.
 const RETENTION_PHRASES: [&str; 3] = ["beyond retention policy", "outside retention policy", "the retention period"];
 
@@ -23,58 +24,59 @@ pub(crate) enum Answer {
     TooLarge(String),
     /// At least one is refused. Whether the others are stored depends on the server's version.
     Refused(String),
-    /// They never got to the server.
-    Unreachable(String),
-    /// They may or may not be stored, and the trouble may pass.
-    Unavailable { problem: String, retry_after: Option<Duration> },
-    /// Nothing is wrong with them, but a person has to act.
-    Denied(String),
 }
 
 impl Answer {
-    pub(crate) fn new(status: StatusCode, retry_after: Option<&str>, explanation: &str) -> Self {
-        let said = format!("InfluxDB answered {status}{}", quote(explanation));
-        let denied = |remedy| Self::Denied(format!("{said}; {remedy}"));
+    /// An answer that is not about the lines is an error.
+    pub(crate) fn new(status: StatusCode, retry_after: Option<&str>, explanation: &str) -> Result<Self, DeliveryError> {
+        let said = match quote(explanation).as_str() {
+            "" => format!("InfluxDB answered {status}"),
+            words => format!("InfluxDB answered {status}: {words}"),
+        };
+        let denied = |remedy| Err(DeliveryError::blocked(format_args!("{said}; {remedy}")).unsent(true));
         match status.as_u16() {
             // A login page or a web interface answers 200 to anything.
             200..=299 if explanation.trim_start().starts_with('<') => {
-                Self::Denied("the server answered with a web page; check that `url` is InfluxDB's own".into())
+                let message = "the server answered with a web page; check that `url` is InfluxDB's own";
+                Err(DeliveryError::blocked(message).unsent(true))
             }
-            200..=299 => Self::Stored { expired: 0 },
+            200..=299 => Ok(Self::Stored { expired: 0 }),
             400 | 422 => match count_expired(explanation) {
-                Some(expired) => Self::Stored { expired },
-                None if status == 422 && explanation.contains(ALL_REFUSED_FOR_AGE) => Self::TooOld,
-                None => Self::Refused(said),
+                Some(expired) => Ok(Self::Stored { expired }),
+                None if status == 422 && explanation.contains(ALL_REFUSED_FOR_AGE) => Ok(Self::TooOld),
+                None => Ok(Self::Refused(said)),
             },
-            413 => Self::TooLarge(said),
+            413 => Ok(Self::TooLarge(said)),
             401 | 403 => denied("check the token or the password, and that it may write there"),
             404 => denied(
                 "check `url`, and that the org and bucket or the database exist; before 1.8, use `database`, not `bucket`",
             ),
             300..=399 => denied("set `url` to the address that it redirects to"),
-            408 | 429 | 500.. => Self::Unavailable {
-                problem: format!("{said}; the data is kept and will be sent again"),
-                retry_after: retry_after.and_then(|value| packwatch_live::retry::retry_after(value, MAX_RETRY_AFTER)),
-            },
+            408 | 429 | 500.. => {
+                let wait = retry_after.and_then(|header| retry::retry_after(header, MAX_RETRY_AFTER));
+                let error = DeliveryError::retry(format_args!("{said}; the data is kept and will be sent again"));
+                Err(error.after(wait.unwrap_or_default()))
+            }
             _ => denied("check `url` and any proxy before the server"),
         }
     }
+}
 
-    /// No connection was made.
-    pub(crate) fn unreachable(cause: &str) -> Self {
-        let remedy = if cause.contains("certificate") {
-            "check the host name in `url` and this machine's clock, or set `tls.ca_file`"
-        } else {
-            "check `url` and that the server runs; the data is kept until then"
-        };
-        Self::Unreachable(format!("cannot reach InfluxDB: {cause}; {remedy}"))
-    }
+/// No connection was made.
+pub(crate) fn unreachable(cause: &str) -> DeliveryError {
+    let remedy = if cause.contains("certificate") {
+        "check the host name in `url` and this machine's clock, or set `tls.ca_file`"
+    } else {
+        "check `url` and that the server runs; the data is kept until then"
+    };
+    DeliveryError::retry(format_args!("cannot reach InfluxDB: {cause}; {remedy}")).unsent(true)
+}
 
-    /// The request began, but no answer came.
-    pub(crate) fn broken_off(cause: &str) -> Self {
-        let problem = format!("InfluxDB did not answer: {cause}; the data is kept. On a slow link, raise `timeout`");
-        Self::Unavailable { problem, retry_after: None }
-    }
+/// The request began, but no answer came.
+pub(crate) fn broken_off(cause: &str) -> DeliveryError {
+    DeliveryError::retry(format_args!(
+        "InfluxDB did not answer: {cause}; the data is kept. On a slow link, raise `timeout`"
+    ))
 }
 
 /// How many points were too old, if that is the complaint and the server says that it kept the rest.
@@ -90,28 +92,22 @@ fn count_expired(explanation: &str) -> Option<u64> {
     (mentions > 0).then(|| stated.unwrap_or(mentions))
 }
 
-/// The server's words, short and on one line.
-fn quote(explanation: &str) -> String {
-    let words = explanation.split(|character: char| character.is_whitespace() || character.is_control());
-    let line = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ");
-    if line.is_empty() { line } else { format!(": {}", line.chars().take(MAX_QUOTED_CHARACTERS).collect::<String>()) }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::RetryClass;
 
-    fn answer(status: u16, explanation: &str) -> Answer {
+    fn answer(status: u16, explanation: &str) -> Result<Answer, DeliveryError> {
         Answer::new(StatusCode::from_u16(status).unwrap(), None, explanation)
     }
 
     #[test]
     fn points_past_retention_are_counted_in_each_dialect() {
         let v1 = r#"{"error":"partial write: points beyond retention policy dropped=12"}"#;
-        assert_eq!(answer(400, v1), Answer::Stored { expired: 12 });
+        assert_eq!(answer(400, v1), Ok(Answer::Stored { expired: 12 }));
         let v2 =
             "partial write: dropped 4 points outside retention policy of duration 24h0m0s dropped=4 for database: 9";
-        assert_eq!(answer(422, v2), Answer::Stored { expired: 4 });
+        assert_eq!(answer(422, v2), Ok(Answer::Stored { expired: 4 }));
     }
 
     #[test]
@@ -122,13 +118,13 @@ mod tests {
             "retention policy not found: weekly",
             "data in table bms is outside of the retention period",
         ] {
-            assert!(matches!(answer(400, explanation), Answer::Refused(_)), "{explanation}");
+            assert!(matches!(answer(400, explanation), Ok(Answer::Refused(_))), "{explanation}");
         }
     }
 
     #[test]
     fn a_web_page_is_not_a_successful_write() {
-        assert!(matches!(answer(200, "<!doctype html><title>Log in</title>"), Answer::Denied(_)));
-        assert!(matches!(answer(302, ""), Answer::Denied(_)));
+        assert_eq!(answer(200, "<!doctype html><title>Log in</title>").unwrap_err().class, RetryClass::Blocked);
+        assert_eq!(answer(302, "").unwrap_err().class, RetryClass::Blocked);
     }
 }

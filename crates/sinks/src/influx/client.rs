@@ -1,15 +1,17 @@
 use std::io::Write;
 use std::time::Duration;
 
-use crate::tls::describe_request_error;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 use packwatch_config::Secret;
 use reqwest::header::{AUTHORIZATION, CONTENT_ENCODING, CONTENT_TYPE, HeaderValue, RETRY_AFTER};
 use reqwest::{Response, Url};
 
-use crate::influx::answer::Answer;
-use crate::influx::{ConfigError, InfluxConfig};
+use super::answer::{Answer, broken_off, unreachable};
+use super::config::{ConfigError, InfluxConfig};
+use crate::DeliveryError;
+use crate::blocking::blocking;
+use crate::tls::describe_request_error;
 
 /// A larger body takes long enough to compress that it is done off the runtime's threads.
 const MAX_INLINE_GZIP_BYTES: usize = 64 << 10;
@@ -20,6 +22,7 @@ const MAX_ANSWER_BYTES: usize = 16 << 10;
 const OUR_PARAMETERS: [&str; 5] = ["bucket", "org", "db", "rp", "precision"];
 
 /// Makes one write request at a time, to either API.
+#[derive(Clone)]
 pub(crate) struct Client {
     http: reqwest::Client,
     write_url: Url,
@@ -54,11 +57,8 @@ impl Client {
     }
 
     /// Sends lines and says what became of them.
-    pub(crate) async fn write(&self, lines: &str) -> Answer {
-        let body = match gzip(lines).await {
-            Ok(body) => body,
-            Err(cause) => return Answer::broken_off(&cause.to_string()),
-        };
+    pub(crate) async fn write(&self, lines: &str) -> Result<Answer, DeliveryError> {
+        let body = gzip(lines).await.map_err(|cause| broken_off(&cause.to_string()))?;
         let mut request = self.http.post(self.write_url.clone());
         request = request.header(CONTENT_TYPE, "text/plain; charset=utf-8").header(CONTENT_ENCODING, "gzip");
         if let Some(token) = &self.token {
@@ -69,12 +69,13 @@ impl Client {
         }
         match request.body(body).send().await {
             Ok(response) => {
-                let (status, retry_after) = (response.status(), response.headers().get(RETRY_AFTER).cloned());
+                let status = response.status();
+                let retry_after = response.headers().get(RETRY_AFTER).cloned();
                 let explanation = self.read_explanation(response).await;
                 Answer::new(status, retry_after.as_ref().and_then(|value| value.to_str().ok()), &explanation)
             }
-            Err(error) if error.is_connect() => Answer::unreachable(&describe_request_error(error)),
-            Err(error) => Answer::broken_off(&describe_request_error(error)),
+            Err(error) if error.is_connect() => Err(unreachable(&describe_request_error(error))),
+            Err(error) => Err(broken_off(&describe_request_error(error))),
         }
     }
 
@@ -129,5 +130,5 @@ async fn gzip(lines: &str) -> std::io::Result<Vec<u8>> {
         return compress(lines);
     }
     let lines = lines.to_owned();
-    tokio::task::spawn_blocking(move || compress(&lines)).await?
+    blocking(move || compress(&lines)).await
 }

@@ -1,8 +1,9 @@
 use std::time::Duration;
 
-use crate::tls::{TlsConfig, TlsError};
 use packwatch_config::{ConfigPath, Endpoint, Period, Secret, SecretError};
 use serde::{Deserialize, Serialize};
+
+use crate::tls::{TlsConfig, TlsError};
 
 /// The table of a sink of the type `influxdb`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -3,20 +3,22 @@
 //! Fields have their JSON names, and nested ones join the path with `_`. Every number but `protections_raw` is a float,
 //! so that no field changes type with its value.
 
-use packwatch_model::{Alarm, Body, Event, Fields, Info, Kind, Reading, Value};
+use packwatch_model::{
+    Alarm, AlarmState, Body, Event, Field, FieldRef, FieldType, Fields, Info, Kind, LinkChange, LinkState, Reading,
+    Value,
+};
 
 /// InfluxDB refuses a string of more than 64 KiB.
 const MAX_TEXT_CHARACTERS: usize = 4096;
 
-/// Keys that InfluxDB or our own lines use. InfluxDB 3 refuses a tag that has the name of a field.
+/// Keys that InfluxDB or the lines of other kinds than readings use.
 #[rustfmt::skip]
 const RESERVED_KEYS: &[&str] = &[
-    "time", "field", "protocol", "rule", "voltage_v", "current_a", "power_w", "soc_percent", "soh_percent",
-    "remaining_ah", "capacity_ah", "cycled_ah", "cycles", "uptime_s", "balance_current_a", "charge_enabled",
-    "discharge_enabled", "balancing", "protections", "protections_count", "protections_raw", "suspect", "model",
-    "hardware_version", "firmware_version", "serial_number", "device_name", "factory_password", "state", "reason",
-    "severity", "message", "value", "quiet", "firing", "up",
+    "time", "field", "protocol", "rule", "model", "hardware_version", "firmware_version", "serial_number",
+    "device_name", "factory_password", "state", "reason", "severity", "message", "value", "quiet", "firing", "up",
 ];
+/// Follows the name of a list in the key of its length.
+const COUNT_SUFFIX: &str = "_count";
 
 /// Appends the line of an event, with its newline. An event that has no value to store appends nothing.
 pub(crate) fn write_line(text: &mut String, measurement: &str, event: &Event, time_ns: i128) {
@@ -26,16 +28,13 @@ pub(crate) fn write_line(text: &mut String, measurement: &str, event: &Event, ti
     match &event.body {
         Body::Reading(reading) => fields.reading(reading),
         Body::Info(info) => fields.info(info),
-        Body::Settings(settings) => fields.values("", &settings.values),
-        Body::Link(change) => {
-            fields.text(&["state"], change.state.as_str());
-            fields.flag(&["up"], change.state == packwatch_model::LinkState::Up);
-            change.reason.iter().for_each(|reason| fields.text(&["reason"], reason));
-        }
+        Body::Settings(settings) => fields.settings(&settings.values),
+        Body::Link(change) => fields.link(change),
         Body::Alarm(alarm) => fields.alarm(alarm),
     }
     if fields.separator == ' ' {
-        return text.truncate(start);
+        text.truncate(start);
+        return;
     }
     text.push(' ');
     text.push_str(itoa::Buffer::new().format(time_ns));
@@ -52,7 +51,10 @@ fn write_series(text: &mut String, measurement: &str, event: &Event) {
     if let Body::Alarm(alarm) = &event.body {
         tags.push(("", "rule", &alarm.rule));
     }
-    tags.extend(event.pack.tags().map(|(key, value)| (if is_reserved(key) { "label_" } else { "" }, key, value)));
+    for (key, value) in event.pack.tags() {
+        let prefix = if is_reserved(key) { "label_" } else { "" };
+        tags.push((prefix, key, value));
+    }
     // The server would sort them otherwise.
     tags.sort_unstable_by_key(|&(prefix, key, _)| if prefix.is_empty() { (key, "") } else { (prefix, key) });
     for (prefix, key, value) in tags.into_iter().filter(|(_, key, value)| !key.is_empty() && !value.is_empty()) {
@@ -63,8 +65,14 @@ fn write_series(text: &mut String, measurement: &str, event: &Event) {
     }
 }
 
+/// InfluxDB 3 refuses a tag that has the name of a field.
 fn is_reserved(key: &str) -> bool {
-    key.starts_with('_') || RESERVED_KEYS.contains(&key)
+    let is_key_of = |field: &Field| match field.field_type {
+        FieldType::Cells | FieldType::Sensors | FieldType::Extra => false,
+        FieldType::Protections => key == field.name || key.strip_suffix(COUNT_SUFFIX) == Some(field.name),
+        _ => key == field.name,
+    };
+    key.starts_with('_') || RESERVED_KEYS.contains(&key) || Reading::FIELDS.iter().any(is_key_of)
 }
 
 /// The fields of one line. A key is given in parts, which are joined.
@@ -74,65 +82,111 @@ struct FieldSet<'a> {
 }
 
 impl FieldSet<'_> {
+    /// The plain numbers come first.
     fn reading(&mut self, reading: &Reading) {
-        reading.numbers().for_each(|(name, number)| self.number(&[name], number));
-        self.per_cell("", "cells_v", &reading.cells_v);
-        reading.temperatures_c.iter().for_each(|(sensor, value)| self.number(&["temperatures_c_", sensor], *value));
-        reading.switches().for_each(|(name, flag)| self.flag(&[name], flag));
-        if let Some(protections) = &reading.protections {
-            self.text(&["protections"], &protections.iter().map(|name| name.as_str()).collect::<Vec<_>>().join(","));
-            self.number(&["protections_count"], protections.iter().len() as f64);
+        for (name, number) in reading.numbers() {
+            self.number(&[name], number);
         }
-        if let Some(code) = reading.protections_raw {
-            // A float would lose bits, and InfluxDB 1.x refuses unsigned integers.
-            self.key(&["protections_raw"]);
-            self.text.extend([itoa::Buffer::new().format(code.cast_signed()), "i"]);
+        for (field, value) in reading.fields() {
+            let name = field.name;
+            match value {
+                FieldRef::Number(_) | FieldRef::Count(_) | FieldRef::LongCount(_) => {}
+                FieldRef::Code(None) | FieldRef::Switch(None) | FieldRef::Protections(None) => {}
+                FieldRef::Code(Some(code)) => self.code(name, *code),
+                FieldRef::Switch(Some(flag)) | FieldRef::Flag(flag) => self.flag(&[name], *flag),
+                FieldRef::Cells(cells) => self.per_cell(&[name], cells),
+                FieldRef::Sensors(sensors) => {
+                    for (sensor, number) in sensors.iter() {
+                        self.number(&[name, "_", sensor], *number);
+                    }
+                }
+                FieldRef::Protections(Some(protections)) => {
+                    let names: Vec<_> = protections.iter().map(|name| name.as_str()).collect();
+                    self.text(&[name], &names.join(","));
+                    self.number(&[name, COUNT_SUFFIX], names.len() as f64);
+                }
+                FieldRef::Extra(values) => self.values(name, values),
+            }
         }
-        self.values("extra_", &reading.extra);
-        self.flag(&["suspect"], reading.suspect);
     }
 
     fn info(&mut self, info: &Info) {
-        info.texts().for_each(|(name, text)| self.text(&[name], text));
-        info.factory_password.iter().for_each(|flag| self.flag(&["factory_password"], *flag));
-        self.values("extra_", &info.extra);
+        for (name, text) in info.texts() {
+            self.text(&[name], text);
+        }
+        if let Some(flag) = info.factory_password {
+            self.flag(&["factory_password"], flag);
+        }
+        self.values("extra", &info.extra);
+    }
+
+    fn link(&mut self, change: &LinkChange) {
+        self.text(&["state"], change.state.as_str());
+        self.flag(&["up"], change.state == LinkState::Up);
+        if let Some(reason) = &change.reason {
+            self.text(&["reason"], reason);
+        }
     }
 
     fn alarm(&mut self, alarm: &Alarm) {
         self.text(&["state"], alarm.state.as_str());
-        self.flag(&["firing"], alarm.state == packwatch_model::AlarmState::Firing);
+        self.flag(&["firing"], alarm.state == AlarmState::Firing);
         self.text(&["severity"], alarm.severity.as_str());
         self.text(&["message"], &alarm.message);
-        alarm.value.iter().for_each(|value| self.number(&["value"], *value));
+        if let Some(value) = alarm.value {
+            self.number(&["value"], value);
+        }
         self.flag(&["quiet"], alarm.quiet);
     }
 
-    fn values(&mut self, prefix: &str, values: &Fields) {
+    fn settings(&mut self, values: &Fields) {
         for (name, value) in values.iter() {
             let is_taken = matches!(name.as_str(), "" | "time" | "field" | "pack" | "site" | "protocol");
-            let prefix = if prefix.is_empty() && is_taken { "values_" } else { prefix };
-            match value {
-                Value::Flag(flag) => self.flag(&[prefix, name], *flag),
-                Value::Number(number) => self.number(&[prefix, name], *number),
-                Value::Text(text) => self.text(&[prefix, name], text),
-                Value::PerCell(cells) => self.per_cell(prefix, name, cells),
+            let prefix = if is_taken { "values_" } else { "" };
+            self.value(&[prefix, name], value);
+        }
+    }
+
+    fn values(&mut self, group: &str, values: &Fields) {
+        for (name, value) in values.iter() {
+            self.value(&[group, "_", name], value);
+        }
+    }
+
+    fn value(&mut self, key: &[&str], value: &Value) {
+        match value {
+            Value::Flag(flag) => self.flag(key, *flag),
+            Value::Number(number) => self.number(key, *number),
+            Value::Text(text) => self.text(key, text),
+            Value::PerCell(cells) => self.per_cell(key, cells),
+        }
+    }
+
+    fn per_cell(&mut self, key: &[&str], cells: &[Option<f64>]) {
+        for (value, cell) in cells.iter().zip(1_usize..) {
+            if let Some(number) = value.filter(|number| number.is_finite()) {
+                self.start_key(key);
+                self.text.extend(["_", itoa::Buffer::new().format(cell), "="]);
+                self.push_number(number);
             }
         }
     }
 
-    fn per_cell(&mut self, prefix: &str, name: &str, cells: &[Option<f64>]) {
-        for (value, cell) in cells.iter().zip(1_usize..) {
-            if let Some(value) = value {
-                self.number(&[prefix, name, "_", itoa::Buffer::new().format(cell)], *value);
-            }
-        }
+    /// A float would lose bits, and InfluxDB 1.x refuses unsigned integers.
+    fn code(&mut self, name: &str, code: u64) {
+        self.key(&[name]);
+        self.text.extend([itoa::Buffer::new().format(code.cast_signed()), "i"]);
     }
 
     fn number(&mut self, key: &[&str], number: f64) {
         if number.is_finite() {
             self.key(key);
-            self.text.push_str(zmij::Buffer::new().format_finite(number).trim_end_matches(".0"));
+            self.push_number(number);
         }
+    }
+
+    fn push_number(&mut self, finite: f64) {
+        self.text.push_str(zmij::Buffer::new().format_finite(finite).trim_end_matches(".0"));
     }
 
     fn flag(&mut self, key: &[&str], flag: bool) {
@@ -153,7 +207,13 @@ impl FieldSet<'_> {
     }
 
     fn key(&mut self, parts: &[&str]) {
-        self.text.push(std::mem::replace(&mut self.separator, ','));
+        self.start_key(parts);
+        self.text.push('=');
+    }
+
+    fn start_key(&mut self, parts: &[&str]) {
+        self.text.push(self.separator);
+        self.separator = ',';
         for part in parts {
             if part.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_') {
                 self.text.push_str(part);
@@ -162,7 +222,6 @@ impl FieldSet<'_> {
                 push_name(self.text, &part.replace('"', "＂"));
             }
         }
-        self.text.push('=');
     }
 }
 
@@ -220,6 +279,33 @@ mod tests {
              protections_count=2,protections_raw=-1i,extra_heating=false,extra_lead_resistances_ohm_1=0.051,\
              extra_mode=\"idle\",suspect=false 7\n"
         );
+    }
+
+    #[test]
+    fn no_field_of_a_reading_is_forgotten_and_no_label_takes_its_key() {
+        let mut reading = event(json!({"kind": "reading"}));
+        reading.body = Body::Reading(Reading::with_every_field());
+        let line = line(&reading);
+        let fields = line.split(' ').nth(1).unwrap().split(',');
+        let written: Vec<_> = fields.map(|field| field.split_once('=').unwrap()).collect();
+        for (field, value) in reading.reading().unwrap().fields() {
+            let name = field.name;
+            let expected = match value {
+                FieldRef::Number(_) | FieldRef::Count(_) | FieldRef::LongCount(_) => {
+                    value.number().unwrap().to_string()
+                }
+                FieldRef::Switch(_) | FieldRef::Flag(_) => value.flag().unwrap().to_string(),
+                FieldRef::Code(code) => format!("{}i", code.unwrap()),
+                FieldRef::Protections(_) => "\"low_soc\"".to_owned(),
+                FieldRef::Cells(_) | FieldRef::Sensors(_) | FieldRef::Extra(_) => {
+                    assert!(line.contains(&format!(",{name}_")), "{name} is not in {line}");
+                    continue;
+                }
+            };
+            assert!(written.contains(&(name, &expected)), "{name} is not in {line}");
+            assert!(is_reserved(name), "{name}");
+        }
+        assert!(is_reserved("protections_count") && !is_reserved("extra"));
     }
 
     #[test]

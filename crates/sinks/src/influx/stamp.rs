@@ -12,7 +12,6 @@ const NANOSECONDS_PER_MILLISECOND: u64 = 1_000_000;
 /// The first event of a series in a millisecond keeps its exact time, which also compresses best. A later one is moved
 /// by less than a millisecond. The result depends only on the journal, not on where batches end, so a resend has the
 /// same timestamps; for that the window is saved with the cursor.
-#[derive(Clone)]
 pub(crate) struct Stamper {
     recent: VecDeque<u64>,
 }
@@ -20,7 +19,8 @@ pub(crate) struct Stamper {
 impl Stamper {
     /// Continues from what [`Stamper::save`] gave.
     pub(crate) fn restore(saved: &[u8]) -> Self {
-        Self { recent: saved.as_chunks().0.iter().take(WINDOW).map(|bytes| u64::from_le_bytes(*bytes)).collect() }
+        let (hashes, _) = saved.as_chunks();
+        Self { recent: hashes.iter().take(WINDOW).map(|bytes| u64::from_le_bytes(*bytes)).collect() }
     }
 
     pub(crate) fn save(&self) -> Vec<u8> {

@@ -1,10 +1,11 @@
 use std::sync::Arc;
 
-use crate::tls::{TlsConfig, TlsError};
 use packwatch_config::{ConfigPath, Endpoint, Period, Secret, SecretError};
 use packwatch_model::Name;
 use rumqttc::{Broker, MqttOptions, TlsConfiguration, Transport};
 use serde::{Deserialize, Deserializer, Serialize};
+
+use crate::tls::{TlsConfig, TlsError};
 
 /// The broker publishes the last will after one and a half times this much silence.
 const KEEP_ALIVE_S: u16 = 20;
@@ -15,34 +16,34 @@ const MAX_OUTGOING_BYTES: usize = 4 << 20;
 /// The table of an `mqtt` sink.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct MqttConfig {
+pub(crate) struct MqttConfig {
     /// The broker: `mqtt://HOST[:PORT]`, or `mqtts://` for TLS.
-    pub url: Endpoint,
+    pub(crate) url: Endpoint,
     /// The user on the broker.
     #[serde(default, deserialize_with = "optional_text")]
-    pub username: Option<String>,
+    pub(crate) username: Option<String>,
     /// That user's password.
-    pub password: Option<Secret>,
+    pub(crate) password: Option<Secret>,
     /// A file that holds it.
-    pub password_file: Option<ConfigPath>,
+    pub(crate) password_file: Option<ConfigPath>,
     /// Certificates for `mqtts`.
     #[serde(default)]
-    pub tls: TlsConfig,
+    pub(crate) tls: TlsConfig,
     /// The client's id. By default it is random, so that two collectors never push each other off the broker.
     #[serde(default, deserialize_with = "optional_text")]
-    pub client_id: Option<String>,
+    pub(crate) client_id: Option<String>,
     /// What every topic starts with.
     #[serde(default = "default_topic_prefix")]
-    pub topic_prefix: Name,
+    pub(crate) topic_prefix: Name,
     /// The least time between two states of a pack. A change of a protection or a switch does not wait for it.
     #[serde(default = "default_interval")]
-    pub interval: Period,
+    pub(crate) interval: Period,
     /// Whether packs are announced to Home Assistant.
     #[serde(default = "default_discovery")]
-    pub discovery: bool,
+    pub(crate) discovery: bool,
     /// Home Assistant's discovery prefix.
     #[serde(default = "default_discovery_prefix")]
-    pub discovery_prefix: Name,
+    pub(crate) discovery_prefix: Name,
 }
 
 fn default_topic_prefix() -> Name {
@@ -87,20 +88,24 @@ impl MqttConfig {
         let mut options = MqttOptions::new(client_id, Broker::tcp(host, url.port().unwrap_or(port)));
         options.set_transport(transport).set_keep_alive(KEEP_ALIVE_S);
         options.set_max_packet_size(MAX_INCOMING_BYTES, MAX_OUTGOING_BYTES);
-        match (&self.username, Secret::resolve("password", self.password.as_ref(), self.password_file.as_ref())?) {
-            (Some(username), Some(password)) => options.set_credentials(username, password.expose().to_owned()),
-            (Some(username), None) => options.set_username(username),
+        let password = Secret::resolve("password", self.password.as_ref(), self.password_file.as_ref())?;
+        match (&self.username, password) {
+            (Some(username), Some(password)) => {
+                options.set_credentials(username, password.expose().to_owned());
+            }
+            (Some(username), None) => {
+                options.set_username(username);
+            }
             (None, Some(_)) => return Err(MqttError::NoUsername),
-            (None, None) => &mut options,
-        };
+            (None, None) => {}
+        }
         Ok(options)
     }
 }
 
 /// Why the sink cannot be set up.
 #[derive(Debug, thiserror::Error)]
-#[expect(missing_docs, reason = "the messages say it")]
-pub enum MqttError {
+pub(crate) enum MqttError {
     #[error("the URL starts with `{0}:`; it must start with `mqtt://`, or `mqtts://` for TLS")]
     Scheme(String),
     #[error("`url` takes only the broker's host and port; put the rest in `username`, `password` and `topic_prefix`")]

@@ -6,8 +6,8 @@ use std::time::Duration;
 use packwatch_live::PackState;
 use serde_json::{Map, Value, json};
 
-use crate::mqtt::entity::{Entity, with};
-use crate::mqtt::topics::Topics;
+use super::entity::{Entity, with};
+use super::topics::Topics;
 
 /// `interval` is the sink's least time between two states.
 pub(crate) fn device(state: &PackState, entities: &BTreeSet<Entity>, topics: &Topics, interval: Duration) -> Value {

@@ -2,13 +2,14 @@
 
 use packwatch_model::{Name, PackId};
 
-use crate::mqtt::{MqttConfig, MqttError};
+use super::config::{MqttConfig, MqttError};
 
 const MAX_PREFIX_BYTES: usize = 200;
 
 pub(crate) const ONLINE: &str = "online";
 pub(crate) const OFFLINE: &str = "offline";
 
+#[derive(Clone)]
 pub(crate) struct Topics {
     prefix: String,
     discovery_prefix: Option<String>,

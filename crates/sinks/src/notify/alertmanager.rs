@@ -9,18 +9,24 @@ use packwatch_model::{Alarm, AlarmState, Pack, Timestamp};
 use reqwest::Url;
 use serde_json::{Value, json};
 
-use crate::notify::{NotifyConfig, NotifyError};
+use super::config::{NotifyConfig, NotifyError};
+use super::service::{Notification, Service};
+use super::sink::NotifySink;
+use crate::SinkType;
+
+inventory::submit!(SinkType::of::<NotifySink<Alertmanager>>("alertmanager"));
 
 const API_PATH: &str = "/api/v2/alerts";
 const RESEND_EVERY: Duration = Duration::from_secs(30);
 const MIN_DURATION: Duration = Duration::from_secs(5);
 const RESEND_RESOLVED_FOR: Duration = Duration::from_secs(300);
+const ALERTS_PER_REQUEST: usize = 256;
 
 /// What tells one alert from another.
 type Labels = BTreeMap<String, String>;
 
 /// Where alerts are posted, given the server's URL or that address itself.
-pub(crate) fn alerts_url(url: &Url) -> Url {
+fn alerts_url(url: &Url) -> Url {
     let mut alerts = url.clone();
     alerts.set_path(&format!("{}{API_PATH}", url.path().trim_end_matches('/').trim_end_matches(API_PATH)));
     alerts
@@ -28,49 +34,50 @@ pub(crate) fn alerts_url(url: &Url) -> Url {
 
 /// What has lately been sent to one Alertmanager.
 #[derive(Clone)]
-pub(crate) struct Alerts {
-    pub(crate) resend_every: Duration,
+struct Alertmanager {
+    resend_every: Duration,
     min_duration: Duration,
+    /// Each resolved alert, and when it was sent.
     resolved: BTreeMap<Labels, (Instant, Value)>,
 }
 
-impl Alerts {
-    pub(crate) fn new(config: &NotifyConfig) -> Result<Self, NotifyError> {
+impl Service for Alertmanager {
+    fn new(config: &NotifyConfig, url: &Url) -> Result<(Self, Url), NotifyError> {
         let resend_every = config.resend_every.map_or(RESEND_EVERY, |period| period.0);
         if resend_every < Duration::from_secs(1) {
             return Err(NotifyError::ResendTooOften);
         }
         let min_duration = config.min_duration.map_or(MIN_DURATION, |period| period.0);
-        Ok(Self { resend_every, min_duration, resolved: BTreeMap::new() })
+        Ok((Self { resend_every, min_duration, resolved: BTreeMap::new() }, alerts_url(url)))
     }
 
-    /// The alert for an alarm event at `time`. `began` has the time of its firing, and when that was delivered.
-    pub(crate) fn alert(
-        &mut self,
-        pack: &Pack,
-        alarm: &Alarm,
-        time: Timestamp,
-        began: Option<(Timestamp, Instant)>,
-    ) -> Value {
-        let (labels, now) = (labels(pack, alarm), Timestamp::now());
-        let time = time.min(now);
-        let mut alert = firing(&labels, alarm, began.map_or(time, |(since, _)| since.min(time)));
+    fn body(&mut self, notification: &Notification) -> Value {
+        let alarm = notification.alarm;
+        let labels = labels(&notification.event.pack, alarm);
+        let now = Timestamp::now();
+        let time = notification.time().min(now);
+        let since = notification.firing.map_or(time, |firing| firing.began.min(time));
+        let mut alert = firing(&labels, alarm, since);
         if alarm.state == AlarmState::Firing {
             self.resolved.remove(&labels);
         } else {
             // Alertmanager tells nobody of an alert that is over by the time that it looks.
-            let owed = began.and_then(|(_, delivered)| self.min_duration.checked_sub(delivered.elapsed()));
+            let owed = notification.firing.and_then(|firing| self.min_duration.checked_sub(firing.delivered.elapsed()));
             alert["endsAt"] = json!(owed.and_then(|owed| now.checked_add(owed).ok()).unwrap_or(time));
             self.resolved.insert(labels, (Instant::now(), alert.clone()));
         }
-        alert
+        json!([alert])
     }
 
-    /// Every alert to send again. The firing ones come from the live state, which also has those from before a restart.
-    pub(crate) fn repeats(&mut self, live: &Live, wanted: impl Fn(&Alarm) -> bool) -> Vec<Value> {
+    fn resend_every(&self) -> Option<Duration> {
+        Some(self.resend_every)
+    }
+
+    /// The firing alerts come from the live state, which also has those from before a restart.
+    fn repeats(&mut self, live: &Live, is_wanted: impl Fn(&Alarm) -> bool) -> Vec<Value> {
         let mut alerts = Vec::new();
         for state in live.packs() {
-            for active in state.alarms.iter().filter(|active| wanted(&active.alarm)) {
+            for active in state.alarms.iter().filter(|active| is_wanted(&active.alarm)) {
                 let labels = labels(&state.pack, &active.alarm);
                 alerts.push(firing(&labels, &active.alarm, active.since.min(Timestamp::now())));
                 self.resolved.remove(&labels);
@@ -78,7 +85,7 @@ impl Alerts {
         }
         self.resolved.retain(|_, (sent, _)| sent.elapsed() < RESEND_RESOLVED_FOR);
         alerts.extend(self.resolved.values().map(|(_, alert)| alert.clone()));
-        alerts
+        alerts.chunks(ALERTS_PER_REQUEST).map(|chunk| json!(chunk)).collect()
     }
 }
 
@@ -96,6 +103,9 @@ fn labels(pack: &Pack, alarm: &Alarm) -> Labels {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::conformance::{HttpRig, RigType};
+
+    inventory::submit!(RigType { sink_type: "alertmanager", start: |_| HttpRig::start("") });
 
     #[test]
     fn the_api_path_is_added_once() {

@@ -2,58 +2,50 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::str::FromStr;
 
-use crate::tls::{TlsConfig, TlsError};
 use packwatch_config::{ConfigPath, Endpoint, Period, Secret, SecretError, serde_as_text};
 use packwatch_model::Severity;
 use reqwest::Url;
 use serde::{Deserialize, Serialize};
 
-/// The kinds of receiver.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Service {
-    /// Any server that takes the alarm event as JSON.
-    Webhook,
-    /// A topic on an ntfy server.
-    Ntfy,
-    /// Prometheus Alertmanager.
-    Alertmanager,
-}
+use crate::tls::{TlsConfig, TlsError};
 
 /// The table of a `webhook`, `ntfy` or `alertmanager` sink.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct NotifyConfig {
+pub(super) struct NotifyConfig {
     /// Where to send. For ntfy it ends in the topic.
-    pub url: Option<SecretUrl>,
+    pub(super) url: Option<SecretUrl>,
     /// A file that holds the URL, for one that is itself a secret.
-    pub url_file: Option<ConfigPath>,
+    pub(super) url_file: Option<ConfigPath>,
     /// The least severity to send: by default `info` for a webhook, and `warning` for those that page a person.
-    pub min_severity: Option<Severity>,
+    pub(super) min_severity: Option<Severity>,
     /// A bearer token.
-    pub token: Option<Secret>,
+    pub(super) token: Option<Secret>,
     /// A file that holds it.
-    pub token_file: Option<ConfigPath>,
+    pub(super) token_file: Option<ConfigPath>,
     /// The user for basic authentication.
-    pub username: Option<String>,
+    pub(super) username: Option<String>,
     /// That user's password.
-    pub password: Option<Secret>,
+    pub(super) password: Option<Secret>,
     /// A file that holds it.
-    pub password_file: Option<ConfigPath>,
+    pub(super) password_file: Option<ConfigPath>,
     /// Further HTTP headers, such as an API key.
-    pub headers: BTreeMap<String, Secret>,
+    pub(super) headers: BTreeMap<String, Secret>,
     /// Certificates for `https`.
-    pub tls: TlsConfig,
+    pub(super) tls: TlsConfig,
     /// Alertmanager only: how often active alerts are sent again.
-    pub resend_every: Option<Period>,
+    pub(super) resend_every: Option<Period>,
     /// Alertmanager only: the least time for which an alert stays firing there.
-    pub min_duration: Option<Period>,
+    pub(super) min_duration: Option<Period>,
 }
 
 impl NotifyConfig {
-    pub(crate) fn url(&self) -> Result<SecretUrl, NotifyError> {
+    pub(super) fn url(&self) -> Result<SecretUrl, NotifyError> {
         match (&self.url, Secret::resolve("url", None, self.url_file.as_ref())?) {
             (Some(url), None) => Ok(url.clone()),
-            (None, Some(text)) => text.expose().parse().map_err(NotifyError::UrlFile),
+            (None, Some(text)) => {
+                text.expose().parse::<SecretUrl>().map_err(|error| NotifyError::UrlFile(error.to_string()))
+            }
             (Some(_), Some(_)) => Err(SecretError::Twice { key: "url" }.into()),
             (None, None) => Err(NotifyError::NoUrl),
         }
@@ -62,18 +54,18 @@ impl NotifyConfig {
 
 /// A URL that prints and serializes as its server alone, since the path of a webhook or a topic is its password.
 #[derive(Clone, PartialEq, Eq)]
-pub struct SecretUrl(Endpoint);
+pub(super) struct SecretUrl(Endpoint);
 
 impl SecretUrl {
-    pub(crate) fn expose(&self) -> &Url {
+    pub(super) fn expose(&self) -> &Url {
         self.0.expose()
     }
 }
 
 impl FromStr for SecretUrl {
-    type Err = String;
+    type Err = <Endpoint as FromStr>::Err;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
         text.parse().map(Self)
     }
 }
@@ -82,7 +74,9 @@ impl fmt::Display for SecretUrl {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let url = self.expose();
         write!(formatter, "{}://{}", url.scheme(), url.host_str().unwrap_or_default())?;
-        url.port().map_or(Ok(()), |port| write!(formatter, ":{port}"))?;
+        if let Some(port) = url.port() {
+            write!(formatter, ":{port}")?;
+        }
         if url.path().len() > 1 || url.query().is_some() { formatter.write_str("/********") } else { Ok(()) }
     }
 }
@@ -95,10 +89,9 @@ impl fmt::Debug for SecretUrl {
 
 serde_as_text!(SecretUrl);
 
-/// Why a sink cannot be set up, or a test notification did not arrive.
+/// Why a sink cannot be set up.
 #[derive(Debug, thiserror::Error)]
-#[expect(missing_docs, reason = "the messages say it")]
-pub enum NotifyError {
+pub(super) enum NotifyError {
     #[error("`url` is missing; set it to the receiver's address, or put that in a `url_file`")]
     NoUrl,
     #[error("`url_file`: {0}")]
@@ -119,6 +112,4 @@ pub enum NotifyError {
     Secret(#[from] SecretError),
     #[error(transparent)]
     Tls(#[from] TlsError),
-    #[error("{0}")]
-    Undelivered(String),
 }

@@ -2,25 +2,21 @@
 
 use std::time::Duration;
 
-use crate::tls::describe_request_error;
 use packwatch_config::Secret;
-use packwatch_live::Component;
-use packwatch_live::retry::Backoff;
-use packwatch_model::Severity;
-use packwatch_model::alarm_names::DELIVERY_BLOCKED;
+use packwatch_live::retry::retry_after;
 use reqwest::header::{HeaderMap, HeaderName, HeaderValue, RETRY_AFTER};
 use reqwest::{Client, RequestBuilder, Response, Url};
 
-use crate::notify::{NotifyConfig, NotifyError, SecretUrl};
+use super::config::{NotifyConfig, NotifyError, SecretUrl};
+use crate::tls::describe_request_error;
+use crate::{DeliveryError, RetryClass};
 
 const TIMEOUT: Duration = Duration::from_secs(15);
-const FIRST_RETRY: Duration = Duration::from_millis(250);
-/// Short, because an alarm should follow soon after the end of an outage.
-const LONGEST_RETRY: Duration = Duration::from_secs(15);
 const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(600);
 
 /// A server, and the credentials for it.
-pub(crate) struct Receiver {
+#[derive(Clone)]
+pub(super) struct Receiver {
     client: Client,
     url: Url,
     shown: SecretUrl,
@@ -28,30 +24,23 @@ pub(crate) struct Receiver {
     headers: HeaderMap,
 }
 
+#[derive(Clone)]
 enum Credentials {
     None,
     Bearer(Secret),
     Basic(String, Option<Secret>),
 }
 
-/// A request that did not succeed. The answer's body is left out, since servers repeat the path there.
-pub(crate) struct Failure {
-    pub(crate) message: String,
-    pub(crate) outlook: Outlook,
-    retry_after: Duration,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Outlook {
-    Passing,
-    NeedsPerson,
+/// An answer that trying again would not change.
+pub(super) enum Reply {
+    Taken,
     /// The receiver will never take this body.
-    Final,
+    Refused(String),
 }
 
 impl Receiver {
     /// Posts will go to `url`, which is derived from `configured`.
-    pub(crate) fn new(config: &NotifyConfig, configured: SecretUrl, url: Url) -> Result<Self, NotifyError> {
+    pub(super) fn new(config: &NotifyConfig, configured: SecretUrl, url: Url) -> Result<Self, NotifyError> {
         let token = Secret::resolve("token", config.token.as_ref(), config.token_file.as_ref())?;
         let password = Secret::resolve("password", config.password.as_ref(), config.password_file.as_ref())?;
         let is_user_in_url = !url.username().is_empty() || url.password().is_some();
@@ -62,65 +51,29 @@ impl Receiver {
             (None, Some(username), password) if !is_user_in_url => Credentials::Basic(username.clone(), password),
             _ => return Err(NotifyError::TwoCredentials),
         };
-        let headers = config.headers.iter().map(|(name, value)| {
-            let header = HeaderName::try_from(name).ok().zip(HeaderValue::try_from(value.expose()).ok());
-            header.ok_or_else(|| NotifyError::Header(name.clone()))
-        });
-        let (headers, client) = (headers.collect::<Result<_, _>>()?, config.tls.http_client(&url, TIMEOUT)?);
+        let mut headers = HeaderMap::new();
+        for (name, value) in &config.headers {
+            let header_name = HeaderName::try_from(name).map_err(|_| NotifyError::Header(name.clone()))?;
+            let value = HeaderValue::try_from(value.expose()).map_err(|_| NotifyError::Header(name.clone()))?;
+            headers.append(header_name, value);
+        }
+        let client = config.tls.http_client(&url, TIMEOUT)?;
         Ok(Self { client, url, shown: configured, credentials, headers })
     }
 
-    /// Posts until the receiver has taken `body`, or has refused it for good; that returns `false`.
-    pub(crate) async fn deliver(&self, body: &serde_json::Value, key: Option<&str>, component: &Component) -> bool {
-        let mut backoff = Backoff::new(FIRST_RETRY, LONGEST_RETRY);
-        loop {
-            let Err(failure) = self.attempt(body, key, component).await else { return true };
-            if failure.outlook == Outlook::Final {
-                return false;
-            }
-            tokio::time::sleep(backoff.next_delay().max(failure.retry_after)).await;
-        }
-    }
-
-    /// Posts once, and notes the outcome as the health of `component`.
-    pub(crate) async fn attempt(
-        &self,
-        body: &serde_json::Value,
-        key: Option<&str>,
-        component: &Component,
-    ) -> Result<(), Failure> {
-        let outcome = self.post(body, key).await;
-        match &outcome {
-            Ok(()) => {
-                component.working();
-                component.clear(DELIVERY_BLOCKED);
-            }
-            Err(failure) => {
-                component.failed(&failure.message);
-                if failure.outlook == Outlook::NeedsPerson {
-                    component.raise(DELIVERY_BLOCKED, Severity::Warning, &failure.message);
-                }
-            }
-        }
-        outcome
-    }
-
     /// Posts once. `key` lets the receiver recognise a repeat.
-    pub(crate) async fn post(&self, body: &serde_json::Value, key: Option<&str>) -> Result<(), Failure> {
-        let request = self.request().json(body);
-        let request = if let Some(key) = key { request.header("Idempotency-Key", key) } else { request };
+    pub(super) async fn post(&self, body: &serde_json::Value, key: Option<&str>) -> Result<Reply, DeliveryError> {
+        let mut request = self.request().json(body);
+        if let Some(key) = key {
+            request = request.header("Idempotency-Key", key);
+        }
         match request.send().await {
-            Ok(response) if response.status().is_success() => Ok(()),
-            Ok(response) => Err(self.refusal(&response)),
-            Err(error) => Err(Failure {
-                message: format!(
-                    "cannot reach {}: {}; check `url`, the network and, for https, `tls.ca_file`",
-                    self.shown,
-                    describe_request_error(error)
-                ),
-                outlook: Outlook::Passing,
-                retry_after: Duration::ZERO,
-            }),
+            Ok(response) => self.interpret(&response),
+            Err(error) => Err(DeliveryError::retry(format_args!(
+                "cannot reach {}: {}; check `url`, the network and, for https, `tls.ca_file`",
+                self.shown,
+                describe_request_error(error)
+            ))),
         }
     }
 
@@ -135,20 +88,24 @@ impl Receiver {
         }
     }
 
-    fn refusal(&self, response: &Response) -> Failure {
+    /// The answer's body is left out of messages, since servers repeat the path there.
+    fn interpret(&self, response: &Response) -> Result<Reply, DeliveryError> {
         let status = response.status();
-        let (outlook, remedy) = match status.as_u16() {
+        let message = |remedy| format!("{} answered {status}; {remedy}", self.shown);
+        let (class, remedy) = match status.as_u16() {
+            200..300 => return Ok(Reply::Taken),
             400 | 409 | 413 | 422 => {
-                (Outlook::Final, "this notification is dropped; check that `type` fits the receiver")
+                return Ok(Reply::Refused(message(
+                    "this notification is dropped; check that `type` fits the receiver",
+                )));
             }
-            401 | 403 | 407 => (Outlook::NeedsPerson, "check the token, or the user and password"),
-            300..400 => (Outlook::NeedsPerson, "set `url` to the address that it redirects to"),
-            408 | 425 | 429 | 500.. => (Outlook::Passing, "check the receiver if this goes on"),
-            _ => (Outlook::NeedsPerson, "check `url`"),
+            401 | 403 | 407 => (RetryClass::Blocked, "check the token, or the user and password"),
+            300..400 => (RetryClass::Blocked, "set `url` to the address that it redirects to"),
+            408 | 425 | 429 | 500.. => (RetryClass::Retry, "check the receiver if this goes on"),
+            _ => (RetryClass::Blocked, "check `url`"),
         };
         let header = response.headers().get(RETRY_AFTER).and_then(|value| value.to_str().ok());
-        let retry_after =
-            header.and_then(|it| packwatch_live::retry::retry_after(it, LONGEST_RETRY_AFTER)).unwrap_or_default();
-        Failure { message: format!("{} answered {status}; {remedy}", self.shown), outlook, retry_after }
+        let wait = header.and_then(|header| retry_after(header, LONGEST_RETRY_AFTER));
+        Err(DeliveryError::new(class, message(remedy)).after(wait.unwrap_or_default()))
     }
 }

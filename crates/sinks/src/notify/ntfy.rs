@@ -5,7 +5,12 @@ use packwatch_model::{Alarm, AlarmState, Pack, Severity, Timestamp};
 use reqwest::Url;
 use serde_json::{Value, json};
 
-use crate::notify::NotifyError;
+use super::config::{NotifyConfig, NotifyError};
+use super::service::{Notification, Service};
+use super::sink::NotifySink;
+use crate::SinkType;
+
+inventory::submit!(SinkType::of::<NotifySink<Ntfy>>("ntfy"));
 
 /// ntfy turns a message of 4096 bytes into an attachment, and takes twice that as JSON.
 const MAX_MESSAGE_BYTES: usize = 3000;
@@ -13,8 +18,24 @@ const MAX_TITLE_BYTES: usize = 200;
 /// A phone shows when a message arrived, so one that is later than this says when it happened.
 const LATE: SignedDuration = SignedDuration::from_secs(60);
 
+#[derive(Clone)]
+struct Ntfy {
+    topic: String,
+}
+
+impl Service for Ntfy {
+    fn new(_: &NotifyConfig, url: &Url) -> Result<(Self, Url), NotifyError> {
+        let (server, topic) = split(url)?;
+        Ok((Self { topic }, server))
+    }
+
+    fn body(&mut self, notification: &Notification) -> Value {
+        body(&self.topic, &notification.event.pack, notification.alarm, notification.time(), Timestamp::now())
+    }
+}
+
 /// Splits a topic's URL into the server's, to which JSON is posted, and the topic.
-pub(crate) fn split(url: &Url) -> Result<(Url, String), NotifyError> {
+fn split(url: &Url) -> Result<(Url, String), NotifyError> {
     let (base, topic) = url.path().trim_end_matches('/').rsplit_once('/').ok_or(NotifyError::NoTopic)?;
     if topic.len() > 64 || !topic.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte)) {
         return Err(NotifyError::NoTopic);
@@ -24,7 +45,7 @@ pub(crate) fn split(url: &Url) -> Result<(Url, String), NotifyError> {
     Ok((server, topic.to_owned()))
 }
 
-pub(crate) fn body(topic: &str, pack: &Pack, alarm: &Alarm, time: Timestamp, now: Timestamp) -> Value {
+fn body(topic: &str, pack: &Pack, alarm: &Alarm, time: Timestamp, now: Timestamp) -> Value {
     let (state, priority, tag) = match (alarm.state, alarm.severity) {
         (AlarmState::Resolved, _) => ("resolved", 2, "white_check_mark"),
         (_, Severity::Info) => ("info", 2, "information_source"),
@@ -46,6 +67,9 @@ fn cut(text: &str, max_bytes: usize) -> &str {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::conformance::{HttpRig, RigType};
+
+    inventory::submit!(RigType { sink_type: "ntfy", start: |_| HttpRig::start("") });
 
     #[test]
     fn the_topic_is_the_last_part_of_the_path() {
@@ -67,7 +91,8 @@ mod tests {
         };
         let [time, now] = ["2026-01-02T03:04:05Z", "2026-01-02T04:00:00Z"].map(|time| time.parse().unwrap());
         let body = body("shed", &Pack::new("a\nb", "nw"), &alarm, time, now);
-        assert_eq!((&body["title"], &body["priority"]), (&json!("a b: short circuit (critical)"), &json!(5)));
+        assert_eq!(body["title"], "a b: short circuit (critical)");
+        assert_eq!(body["priority"], 5);
         let message = body["message"].as_str().unwrap();
         assert!(message.len() < 4096 && message.ends_with("电 (This happened at 2026-01-02 03:04:05 UTC.)"));
     }

@@ -1,63 +1,101 @@
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::Instant;
 
-use packwatch_journal::Reader;
-use packwatch_live::{Component, Live, Metric};
-use packwatch_model::{Alarm, AlarmState, Body, Event, Pack, Severity, Timestamp};
-use serde_json::{Value, json};
-use tokio_util::sync::CancellationToken;
+use packwatch_live::Metric;
+use packwatch_model::{Alarm, AlarmState, Body, Event, Name, Pack, PackId, Severity, Timestamp};
+use tokio::time::{Duration, Instant};
 
-use crate::notify::alertmanager::{Alerts, alerts_url};
-use crate::notify::http::{Outlook, Receiver};
-use crate::notify::{NotifyConfig, NotifyError, Service, ntfy};
+use super::config::{NotifyConfig, NotifyError};
+use super::http::{Receiver, Reply};
+use super::service::{DeliveredFiring, Notification, Service};
+use crate::{Alarms, DeliveryError, Outcome, Policy, Rejection, RunContext, Sink, SinkContext};
 
 static SENT: Metric = Metric::counter("packwatch_notifications_total", "Alarm events that a receiver has taken.");
 
-const ALERTS_PER_REQUEST: usize = 256;
-
 /// Sends alarm events to one receiver.
-pub struct NotifySink {
-    receiver: Receiver,
-    format: Format,
-    min_severity: Severity,
-}
-
 #[derive(Clone)]
-enum Format {
-    Webhook,
-    Ntfy { topic: String },
-    Alertmanager(Alerts),
+pub(super) struct NotifySink<S> {
+    service: S,
+    receiver: Receiver,
+    min_severity: Severity,
+    /// By pack and rule.
+    delivered_firings: HashMap<(PackId, Name), DeliveredFiring>,
+    last_resend: Option<Instant>,
 }
 
-impl NotifySink {
-    /// Checks the configuration and reads its secrets.
-    pub fn new(service: Service, config: &NotifyConfig) -> Result<Self, NotifyError> {
-        if service != Service::Alertmanager && config.resend_every.or(config.min_duration).is_some() {
+#[derive(Default)]
+pub(super) enum Batch {
+    #[default]
+    Empty,
+    /// `key` lets the receiver recognise a repeat.
+    Event { event: Box<Event>, key: String },
+    /// Whatever the service must be told again.
+    Resend,
+}
+
+impl<S: Service> Sink for NotifySink<S> {
+    type Config = NotifyConfig;
+    type ConfigError = NotifyError;
+    type Feed = Alarms;
+    type Batch = Batch;
+
+    fn configure(config: &NotifyConfig, _: &SinkContext) -> Result<Self, NotifyError> {
+        let configured = config.url()?;
+        let (service, url) = S::new(config, configured.expose())?;
+        if service.resend_every().is_none() && config.resend_every.or(config.min_duration).is_some() {
             return Err(NotifyError::NotAlertmanager);
         }
-        let configured = config.url()?;
-        let (url, format, min_severity) = match service {
-            Service::Webhook => (configured.expose().clone(), Format::Webhook, Severity::Info),
-            Service::Ntfy => {
-                let (url, topic) = ntfy::split(configured.expose())?;
-                (url, Format::Ntfy { topic }, Severity::Warning)
+        Ok(Self {
+            service,
+            receiver: Receiver::new(config, configured, url)?,
+            min_severity: config.min_severity.unwrap_or(S::MIN_SEVERITY),
+            delivered_firings: HashMap::new(),
+            last_resend: None,
+        })
+    }
+
+    fn policy(&self) -> Policy {
+        Policy {
+            first_retry: Duration::from_millis(250),
+            // Short, because an alarm should follow soon after the end of an outage.
+            longest_retry: Duration::from_secs(15),
+            // So that a crash does not page anybody twice.
+            syncs_cursor: true,
+            ..Policy::default()
+        }
+    }
+
+    async fn fill(&mut self, batch: &mut Batch, feed: &mut Alarms, context: &RunContext) -> Result<(), DeliveryError> {
+        if matches!(batch, Batch::Event { .. }) {
+            return Ok(());
+        }
+        // The series is there before the first alarm, so that a rate of it shows that one.
+        context.component.counter(&SENT, None);
+        if let Some(period) = self.service.resend_every() {
+            feed.due_by(self.last_resend.map_or_else(Instant::now, |last| last + period));
+        }
+        // Events go first, so that a resend does not overtake older news.
+        *batch = match feed.next(1).await.and_then(|mut entries| entries.pop()) {
+            Some(entry) => {
+                let key = format!("{:x}-{}", feed.journal_id(), entry.sequence);
+                Batch::Event { event: Box::new(entry.event), key }
             }
-            Service::Alertmanager => {
-                (alerts_url(configured.expose()), Format::Alertmanager(Alerts::new(config)?), Severity::Warning)
-            }
+            None if feed.has_ended() => Batch::Empty,
+            None => Batch::Resend,
         };
-        let receiver = Receiver::new(config, configured, url)?;
-        Ok(Self { receiver, format, min_severity: config.min_severity.unwrap_or(min_severity) })
+        Ok(())
     }
 
-    /// Sends what `reader` gives until it ends or `cancel` fires. `live` has the alerts that Alertmanager needs again.
-    pub async fn run(&self, reader: Reader, live: Arc<Live>, component: Arc<Component>, cancel: CancellationToken) {
-        cancel.run_until_cancelled(self.forward(reader, &live, &component)).await;
+    async fn deliver(&mut self, batch: &mut Batch, context: &RunContext) -> Result<Outcome, DeliveryError> {
+        match batch {
+            Batch::Empty => Ok(Outcome::NothingToSend),
+            Batch::Event { event, key } => self.notify(event, key, context).await,
+            Batch::Resend => self.resend(context).await,
+        }
     }
 
-    /// Sends a notification of the rule `test` from `collector`, in one attempt, at the least severity that is sent.
-    pub async fn send_test(&self, collector: Arc<Pack>) -> Result<(), NotifyError> {
+    /// It is of the rule `test`, at the least severity that is sent.
+    async fn send_test(&self, collector: Arc<Pack>) -> Option<Result<(), DeliveryError>> {
         let alarm = Alarm {
             rule: "test".into(),
             state: AlarmState::Firing,
@@ -67,103 +105,84 @@ impl NotifySink {
             quiet: false,
         };
         let event = Event::new(Timestamp::now(), collector, Body::Alarm(alarm.clone()));
-        let body = self.format.clone().body(&event, &alarm, None);
-        self.receiver.post(&body, None).await.map_err(|failure| NotifyError::Undelivered(failure.message))
-    }
-
-    async fn forward(&self, mut reader: Reader, live: &Live, component: &Component) {
-        let mut format = self.format.clone();
-        let sent = component.counter(&SENT, None);
-        // For each alarm whose firing was delivered: when it began, and when that was delivered.
-        let mut announced = HashMap::new();
-        let mut next_resend = tokio::time::Instant::now();
-        loop {
-            let batch = match &mut format {
-                // Events go first, so that a repeat does not overtake older news.
-                Format::Alertmanager(alerts) => match tokio::time::timeout_at(next_resend, reader.next(1)).await {
-                    Ok(batch) => batch,
-                    Err(_) => {
-                        self.resend(alerts, live, component).await;
-                        next_resend = tokio::time::Instant::now() + alerts.resend_every;
-                        continue;
-                    }
-                },
-                _ => reader.next(1).await,
-            };
-            let Some(batch) = batch else { return };
-            let mut has_notified = false;
-            for entry in &batch.events {
-                let Body::Alarm(alarm) = &entry.event.body else { continue };
-                let id = (entry.event.pack.id.clone(), alarm.rule.clone());
-                let began = if alarm.state == AlarmState::Resolved { announced.remove(&id) } else { None };
-                // Whoever heard of an alarm also hears of its end, even if that is quiet.
-                if !self.wants(alarm) && began.is_none() {
-                    continue;
-                }
-                let key = format!("{:x}-{}", reader.journal_id(), entry.sequence);
-                if !self.receiver.deliver(&format.body(&entry.event, alarm, began), Some(&key), component).await {
-                    component.lost("refused", 1);
-                    continue;
-                }
-                sent.add(1);
-                has_notified = true;
-                if alarm.state == AlarmState::Firing {
-                    announced.entry(id).or_insert((entry.event.time.unwrap_or_else(Timestamp::now), Instant::now()));
-                }
-            }
-            if has_notified {
-                // Synced at once, so that a crash does not page anybody twice. The journal reports its own failures.
-                let _ = reader.commit_now(batch.end).await;
-            } else {
-                reader.commit(batch.end).await;
-            }
-        }
-    }
-
-    /// One attempt, since a repeat that waited for the end of an outage would be out of date.
-    async fn resend(&self, alerts: &mut Alerts, live: &Live, component: &Component) {
-        for chunk in alerts.repeats(live, |alarm| self.wants(alarm)).chunks(ALERTS_PER_REQUEST) {
-            let outcome = self.receiver.attempt(&json!(chunk), None, component).await;
-            if outcome.is_err_and(|failure| failure.outlook != Outlook::Final) {
-                return;
-            }
-        }
-    }
-
-    fn wants(&self, alarm: &Alarm) -> bool {
-        !alarm.quiet && alarm.severity >= self.min_severity
+        let body = self.service.clone().body(&Notification { event: &event, alarm: &alarm, firing: None });
+        Some(match self.receiver.post(&body, None).await {
+            Ok(Reply::Taken) => Ok(()),
+            Ok(Reply::Refused(message)) => Err(DeliveryError::blocked(message)),
+            Err(error) => Err(error),
+        })
     }
 }
 
-impl Format {
-    fn body(&mut self, event: &Event, alarm: &Alarm, began: Option<(Timestamp, Instant)>) -> Value {
-        let now = Timestamp::now();
-        let time = event.time.unwrap_or(now);
-        match self {
-            Self::Webhook => json!(event),
-            Self::Ntfy { topic } => ntfy::body(topic, &event.pack, alarm, time, now),
-            Self::Alertmanager(alerts) => json!([alerts.alert(&event.pack, alarm, time, began)]),
+impl<S: Service> NotifySink<S> {
+    async fn notify(&mut self, event: &Event, key: &str, context: &RunContext) -> Result<Outcome, DeliveryError> {
+        let Body::Alarm(alarm) = &event.body else { return Ok(Outcome::NothingToSend) };
+        let id = (event.pack.id.clone(), alarm.rule.clone());
+        let is_end = alarm.state == AlarmState::Resolved;
+        let firing = self.delivered_firings.get(&id).copied().filter(|_| is_end);
+        // Whoever heard of an alarm also hears of its end, even if that is quiet.
+        if !is_wanted(alarm, self.min_severity) && firing.is_none() {
+            return Ok(Outcome::NothingToSend);
         }
+
+        let notification = Notification { event, alarm, firing };
+        let body = self.service.body(&notification);
+        let reply = self.receiver.post(&body, Some(key)).await?;
+        if is_end {
+            self.delivered_firings.remove(&id);
+        }
+        if let Reply::Refused(message) = reply {
+            return Ok(Outcome::Rejected(vec![Rejection { reason: "refused", events: 1, message }]));
+        }
+        context.component.counter(&SENT, None).add(1);
+        if !is_end {
+            let firing = DeliveredFiring { began: notification.time(), delivered: std::time::Instant::now() };
+            self.delivered_firings.entry(id).or_insert(firing);
+        }
+        Ok(Outcome::Delivered)
     }
+
+    /// Each attempt makes its bodies anew, since one that had waited for the end of an outage would be out of date.
+    async fn resend(&mut self, context: &RunContext) -> Result<Outcome, DeliveryError> {
+        let bodies = self.service.repeats(&context.live, |alarm| is_wanted(alarm, self.min_severity));
+        let mut rejections = Vec::new();
+        for body in &bodies {
+            if let Reply::Refused(message) = self.receiver.post(body, None).await? {
+                rejections.push(Rejection { reason: "refused", events: 0, message });
+            }
+        }
+        self.last_resend = Some(Instant::now());
+        Ok(if bodies.is_empty() { Outcome::NothingToSend } else { Outcome::from_rejections(rejections) })
+    }
+}
+
+fn is_wanted(alarm: &Alarm, min_severity: Severity) -> bool {
+    !alarm.quiet && alarm.severity >= min_severity
 }
 
 #[cfg(test)]
 mod tests {
+    use std::path::Path;
+
+    use serde_json::json;
+
     use super::*;
+    use crate::conformance::configure;
 
     #[test]
     fn a_wrong_table_is_explained() {
-        for (service, table, expected) in [
-            (Service::Webhook, "", "`url` is missing"),
-            (Service::Webhook, "url = 'ftp://host/x'", "must start with `http://`"),
-            (Service::Webhook, "url = 'http://host'\npassword = 'x'", "no `username`"),
-            (Service::Webhook, "url = 'http://me:x@host'\ntoken = 'x'", "both a token and a user"),
-            (Service::Webhook, "url = 'http://host'\nheaders = { 'a b' = 'x' }", "\"a b\" cannot be sent"),
-            (Service::Ntfy, "url = 'http://host'", "no ntfy topic"),
-            (Service::Ntfy, "url = 'http://host/a'\nresend_every = '1m'", "only for `type = \"alertmanager\"`"),
-            (Service::Alertmanager, "url = 'http://host'\nresend_every = '0s'", "below 1s"),
+        for (sink_type, table, expected) in [
+            ("webhook", "", "`url` is missing"),
+            ("webhook", "url = 'ftp://host/x'", "must start with `http://`"),
+            ("webhook", "url = 'http://host'\npassword = 'x'", "no `username`"),
+            ("webhook", "url = 'http://me:x@host'\ntoken = 'x'", "both a token and a user"),
+            ("webhook", "url = 'http://host'\nheaders = { 'a b' = 'x' }", "\"a b\" cannot be sent"),
+            ("ntfy", "url = 'http://host'", "no ntfy topic"),
+            ("ntfy", "url = 'http://host/a'\nresend_every = '1m'", "only for `type = \"alertmanager\"`"),
+            ("alertmanager", "url = 'http://host'\nresend_every = '0s'", "below 1s"),
         ] {
-            let error = NotifySink::new(service, &toml::from_str(table).unwrap()).err().unwrap().to_string();
+            let error =
+                configure(sink_type, table, &SinkContext::new("phone", Path::new("data"))).err().unwrap().to_string();
             assert!(error.contains(expected), "{table}: {error}");
         }
     }

@@ -12,11 +12,10 @@ use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
 use std::path::{Component, Path, PathBuf};
 
-use packwatch_journal::Bookmark;
-use serde::{Deserialize, Serialize};
-
 use packwatch_archive::layout::entries;
 use packwatch_archive::write::Staged;
+use packwatch_journal::Bookmark;
+use serde::{Deserialize, Serialize};
 
 const STAGING: &str = ".packwatch";
 
@@ -85,7 +84,10 @@ impl Folder {
                 }
             }
         }
-        with_extension("tmp").filter(|path| path.exists()).try_for_each(fs::remove_file)
+        for path in with_extension("tmp").filter(|path| path.exists()) {
+            fs::remove_file(path)?;
+        }
+        Ok(())
     }
 
     fn reveal(&self, hidden: &Path, place: &Path) -> io::Result<()> {
@@ -102,5 +104,8 @@ fn create_folder(path: &Path) -> io::Result<()> {
     let path = std::path::absolute(path)?;
     let missing = path.ancestors().take_while(|folder| !folder.is_dir()).count();
     fs::create_dir_all(&path)?;
-    path.ancestors().skip(1).take(missing).try_for_each(|parent| File::open(parent)?.sync_all())
+    for parent in path.ancestors().skip(1).take(missing) {
+        File::open(parent)?.sync_all()?;
+    }
+    Ok(())
 }

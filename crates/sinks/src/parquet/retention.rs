@@ -4,11 +4,10 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use packwatch_archive::layout::finished_files;
 use packwatch_config::{Period, Size};
 use packwatch_live::{Component, Metric};
 use packwatch_model::Timestamp;
-
-use packwatch_archive::layout::finished_files;
 
 static DELETED: Metric =
     Metric::counter("packwatch_parquet_files_deleted_total", "Parquet files that retention has deleted, by reason.");
@@ -43,7 +42,9 @@ impl Retention {
             }
             let path = root.join(&file.path);
             delete(&path)?;
-            self.keep_until_marked.iter().try_for_each(|markers| delete(&markers.join(&file.path)))?;
+            for markers in &self.keep_until_marked {
+                delete(&markers.join(&file.path))?;
+            }
             tracing::debug!("{component}: deleted {} because of {reason}", path.display());
             component.counter(&DELETED, Some(("reason", reason))).add(1);
             bytes -= file.bytes;
@@ -58,7 +59,9 @@ fn delete(path: &Path) -> io::Result<()> {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {}
         result => result?,
     }
-    // This fails, as it should, while the folder holds anything else.
-    let _ = path.parent().map(fs::remove_dir);
+    if let Some(folder) = path.parent() {
+        // This fails, as it should, while the folder holds anything else.
+        let _ = fs::remove_dir(folder);
+    }
     Ok(())
 }

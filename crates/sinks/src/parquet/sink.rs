@@ -1,50 +1,71 @@
 use std::io;
-use std::path::{Path, PathBuf};
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use packwatch_journal::{Bookmark, Reader};
-use packwatch_live::retry::Backoff;
+use packwatch_journal::Bookmark;
 use packwatch_live::{Component, Metric};
+use packwatch_model::Timestamp;
 use packwatch_model::alarm_names::PARQUET_UNWRITABLE;
-use packwatch_model::{Severity, Timestamp};
-use tokio::time::{Instant, sleep, timeout_at};
-use tokio_util::sync::CancellationToken;
+use tokio::time::{Instant, sleep};
 
-use crate::parquet::folder::Folder;
-use crate::parquet::retention::Retention;
-use crate::parquet::rotation::Rotation;
-use crate::parquet::{ParquetConfig, ParquetError};
+use super::config::ParquetConfig;
+use super::error::ParquetError;
+use super::folder::Folder;
+use super::retention::Retention;
+use super::rotation::Rotation;
+use crate::blocking::blocking;
+use crate::{DeliveryError, Events, Outcome, Policy, RunContext, Sink, SinkContext};
 
 static FILES: Metric = Metric::counter("packwatch_parquet_files_total", "Parquet files that have been written.");
 static EVENTS: Metric = Metric::counter("packwatch_parquet_events_total", "Events that have been written to Parquet.");
 
 /// The memory for the events that are sorted together: at least an hour of four packs, and more for a fleet.
-const SORT_BYTES: std::ops::RangeInclusive<usize> = 3 << 20..=40 << 20;
+const SORT_BYTES: RangeInclusive<usize> = 3 << 20..=40 << 20;
 const SORT_BYTES_PER_PACK: usize = 16 << 10;
 /// Until a rotation has shown better.
 const USUAL_BYTES_PER_EVENT: u64 = 16;
+/// Fewer events say more about a file's overhead than about them.
+const MIN_EVENTS_FOR_ESTIMATE: u64 = 1000;
 /// How soon to look again whether another collector has finished with the folder.
-const TURN_DELAY: Duration = Duration::from_millis(100);
+const LOCK_RETRY: Duration = Duration::from_millis(100);
 
-/// Writes the journal's events to Parquet files.
+/// A sink of the type `parquet`. One batch is one rotation.
+#[derive(Clone)]
 pub struct ParquetSink {
     root: PathBuf,
     rotate_every: Duration,
     file_bytes: u64,
     retention: Retention,
-}
-
-/// What earlier rotations have shown.
-struct Estimates {
+    /// `None` for at once, as at the start, so that a machine which never stays up for `rotate_every` gets its files.
+    next_rotation: Option<Instant>,
+    /// How many packs the last events came from.
     packs: usize,
     bytes_per_event: u64,
 }
 
-impl ParquetSink {
-    /// Checks `config`. Retention deletes a file only once each folder in `keep_until_marked` has a file of the same
-    /// relative path, which is how an uploader says that it is done with it.
-    pub fn new(config: &ParquetConfig, data_dir: &Path, keep_until_marked: Vec<PathBuf>) -> Result<Self, ParquetError> {
+/// How far a rotation has got. It holds the folder's lock.
+#[derive(Default)]
+pub struct Batch(Stage);
+
+#[derive(Default)]
+enum Stage {
+    #[default]
+    Empty,
+    /// The events up to `end` are in hidden files.
+    Written { folder: Folder, rotation: Box<Rotation>, end: Bookmark },
+    /// The receipt for them is saved.
+    Receipted { folder: Folder, files: u64, events: u64 },
+}
+
+impl Sink for ParquetSink {
+    type Config = ParquetConfig;
+    type ConfigError = ParquetError;
+    type Feed = Events;
+    type Batch = Batch;
+
+    fn configure(config: &ParquetConfig, context: &SinkContext) -> Result<Self, ParquetError> {
         let keep_all = "leave it out to keep every file";
         let settings = [
             ("rotate_every", config.rotate_every.0.is_zero(), "set it to a time such as \"1h\""),
@@ -52,110 +73,103 @@ impl ParquetSink {
             ("max_age", config.max_age.is_some_and(|age| age.0.is_zero()), keep_all),
             ("max_size", config.max_size.is_some_and(|size| size.0 == 0), keep_all),
         ];
-        if let Some((key, _, remedy)) = settings.into_iter().find(|(_, is_zero, _)| *is_zero) {
-            return Err(ParquetError::Zero { key, remedy });
+        for (key, is_zero, remedy) in settings {
+            if is_zero {
+                return Err(ParquetError::Zero { key, remedy });
+            }
         }
+        let keep_until_marked = context.uploader_ids.iter().map(|id| context.marker_folder(id)).collect();
         Ok(Self {
-            root: config.root(data_dir),
+            root: config.root(&context.data_dir),
             rotate_every: config.rotate_every.0,
             file_bytes: config.rotate_size.0,
             retention: Retention { max_age: config.max_age, max_size: config.max_size, keep_until_marked },
+            next_rotation: None,
+            packs: 0,
+            bytes_per_event: USUAL_BYTES_PER_EVENT,
         })
     }
 
-    /// Rotates until the journal is sealed and written out, or until `cancel`. It outlasts a failing disk.
-    pub async fn run(
-        &self,
-        mut reader: Reader,
-        component: Arc<Component>,
-        cancel: CancellationToken,
-    ) -> Result<(), ParquetError> {
-        cancel.run_until_cancelled(self.rotate_until_sealed(&mut reader, &component)).await;
-        component.clear(PARQUET_UNWRITABLE);
-        Ok(())
-    }
-
-    /// The first rotation is at once, so that a machine which never stays up for `rotate_every` still gets its files.
-    async fn rotate_until_sealed(&self, reader: &mut Reader, component: &Arc<Component>) {
-        reader.set_batching_delay(self.rotate_every);
-        let mut backoff = Backoff::new(Duration::from_secs(1), Duration::from_secs(30));
-        let mut estimates = Estimates { packs: 0, bytes_per_event: USUAL_BYTES_PER_EVENT };
-        loop {
-            let next_rotation = Instant::now() + self.rotate_every;
-            // Retention also runs after a failure, since it may make the room that was missing.
-            let (rotated, retained) =
-                (self.rotate(reader, component, &mut estimates).await, self.retain(component).await);
-            let has_more = match rotated {
-                Ok(has_more) => has_more,
-                Err(cause) => {
-                    let error = ParquetError::Disk { root: self.root.clone(), cause };
-                    component.raise(
-                        PARQUET_UNWRITABLE,
-                        Severity::Warning,
-                        format!("History waits in the journal: {error}."),
-                    );
-                    component.failed(error);
-                    sleep(backoff.next_delay()).await;
-                    continue;
-                }
-            };
-            backoff.reset();
-            component.clear(PARQUET_UNWRITABLE);
-            match retained {
-                Ok(()) => component.working(),
-                Err(cause) => component.failed(format_args!(
-                    "cannot delete old files in {}: {cause}; check their permissions",
-                    self.root.display()
-                )),
-            }
-            let events_per_file = self.file_bytes / estimates.bytes_per_event;
-            if !has_more && timeout_at(next_rotation, reader.backlog_of(events_per_file)).await == Ok(0) {
-                return;
-            }
+    fn policy(&self) -> Policy {
+        Policy {
+            first_retry: Duration::from_secs(1),
+            flush_interval: self.rotate_every,
+            // The receipt alone is enough, unless somebody moves the whole folder away.
+            syncs_cursor: true,
+            blocked_rule: PARQUET_UNWRITABLE,
+            blocked_preface: "History waits in the journal: ",
+            ..Policy::default()
         }
     }
 
-    /// Writes what the journal holds now, or a file's worth of it. Returns whether there may be more.
-    async fn rotate(
-        &self,
-        reader: &mut Reader,
-        component: &Arc<Component>,
-        estimates: &mut Estimates,
-    ) -> io::Result<bool> {
-        let mut folder = self.open_folder(reader.journal_id()).await?;
-        let Some(start) = reader.resume(folder.bookmark).await else { return Ok(false) };
+    async fn fill(&mut self, batch: &mut Batch, feed: &mut Events, context: &RunContext) -> Result<(), DeliveryError> {
+        let events_per_file = self.file_bytes / self.bytes_per_event;
+        feed.wait_for_backlog(events_per_file, self.next_rotation.unwrap_or_else(Instant::now)).await;
+        self.next_rotation = Some(Instant::now() + self.rotate_every);
+        match self.write_hidden_files(feed, &context.component).await {
+            Ok(stage) => batch.0 = stage,
+            Err(cause) => return Err(self.handle_disk_error(cause, context).await),
+        }
+        Ok(())
+    }
+
+    async fn deliver(&mut self, batch: &mut Batch, context: &RunContext) -> Result<Outcome, DeliveryError> {
+        let Stage::Written { folder, rotation, end } = std::mem::take(&mut batch.0) else {
+            return Ok(Outcome::Delivered);
+        };
+        if rotation.is_full() {
+            self.next_rotation = None;
+        }
+        if rotation.events >= MIN_EVENTS_FOR_ESTIMATE {
+            self.bytes_per_event = (rotation.bytes / rotation.events).max(1);
+        }
+        match blocking(move || save_receipt(folder, *rotation, end)).await {
+            Ok(stage) => batch.0 = stage,
+            Err(cause) => return Err(self.handle_disk_error(cause, context).await),
+        }
+        Ok(Outcome::Delivered)
+    }
+
+    /// The files appear only now, so that whoever then moves the folder away does not get their events again.
+    async fn committed(&mut self, batch: Batch, context: &RunContext) -> Result<(), DeliveryError> {
+        if let Stage::Receipted { mut folder, files, events } = batch.0 {
+            if let Err(cause) = blocking(move || folder.tidy()).await {
+                return Err(self.handle_disk_error(cause, context).await);
+            }
+            context.component.counter(&FILES, None).add(files);
+            context.component.counter(&EVENTS, None).add(events);
+        }
+        self.apply_retention(context).await.map_err(|cause| {
+            let root = self.root.display();
+            DeliveryError::retry(format_args!("cannot delete old files in {root}: {cause}; check their permissions"))
+        })
+    }
+}
+
+impl ParquetSink {
+    /// Writes what the journal holds now, or a file's worth of it.
+    async fn write_hidden_files(&mut self, feed: &mut Events, component: &Arc<Component>) -> io::Result<Stage> {
+        let mut folder = self.open_folder(feed.journal_id()).await?;
+        let Some(start) = feed.resume(folder.bookmark).await else { return Ok(Stage::Empty) };
         if folder.bookmark.is_some_and(|bookmark| bookmark != start) {
             folder = blocking(move || folder.commit(start, Vec::new()).map(|()| folder)).await?;
         }
 
         // The folder goes along to each blocking step, so that it stays locked if this future is dropped meanwhile.
-        let mut rotation = Rotation::new(folder.staging(), reader.journal_id(), self.file_bytes);
+        let mut rotation = Box::new(Rotation::new(folder.staging(), feed.journal_id(), self.file_bytes));
         let mut end = None;
         while !rotation.is_full() {
-            let sort_bytes = (estimates.packs * SORT_BYTES_PER_PACK).clamp(*SORT_BYTES.start(), *SORT_BYTES.end());
-            let Some(runs) = reader.next_runs(sort_bytes).await else { break };
-            end = Some(runs.end);
+            let sort_bytes = (self.packs * SORT_BYTES_PER_PACK).clamp(*SORT_BYTES.start(), *SORT_BYTES.end());
+            let Some((runs, position)) = feed.next_runs(sort_bytes).await else { break };
+            end = Some(start.at(position));
             let component = component.clone();
-            (estimates.packs, rotation, folder) = blocking(move || match rotation.write(runs.runs, &component) {
+            let write = move || match rotation.write(runs, &component) {
                 Ok(packs) => Ok((packs, rotation, folder)),
                 Err(error) => Err(abandon(folder, error)),
-            })
-            .await?;
+            };
+            (self.packs, rotation, folder) = blocking(write).await?;
         }
-        let Some(end) = end else { return Ok(false) };
-
-        let (has_more, events, bytes) = (rotation.is_full(), rotation.events, rotation.bytes);
-        let (mut folder, files) = blocking(move || commit(rotation, folder, start.at(end))).await?;
-        // The receipt alone is enough, unless somebody moves the whole folder away. So a failure here can be ignored.
-        let _ = reader.commit_now(end).await;
-        blocking(move || folder.tidy()).await?;
-        component.counter(&FILES, None).add(files);
-        component.counter(&EVENTS, None).add(events);
-        // A handful of events says more about a file's overhead than about them.
-        if events >= 1000 {
-            estimates.bytes_per_event = (bytes / events).max(1);
-        }
-        Ok(has_more)
+        Ok(end.map_or(Stage::Empty, |end| Stage::Written { folder, rotation, end }))
     }
 
     async fn open_folder(&self, journal_id: u64) -> io::Result<Folder> {
@@ -163,25 +177,35 @@ impl ParquetSink {
             let root = self.root.clone();
             match blocking(move || Folder::try_open(&root, journal_id)).await? {
                 Some(folder) => return Ok(folder),
-                None => sleep(TURN_DELAY).await,
+                None => sleep(LOCK_RETRY).await,
             }
         }
     }
 
-    async fn retain(&self, component: &Arc<Component>) -> io::Result<()> {
-        let (retention, root, component) = (self.retention.clone(), self.root.clone(), component.clone());
+    /// Has the rotation start over, from wherever the folder's receipt then says.
+    async fn handle_disk_error(&mut self, cause: io::Error, context: &RunContext) -> DeliveryError {
+        self.next_rotation = None;
+        // Retention may make the room that was missing. If it fails too, the first error is the one to tell of.
+        let _ = self.apply_retention(context).await;
+        DeliveryError::blocked(ParquetError::Disk { root: self.root.clone(), cause }).unsent(true)
+    }
+
+    async fn apply_retention(&self, context: &RunContext) -> io::Result<()> {
+        let retention = self.retention.clone();
+        let root = self.root.clone();
+        let component = context.component.clone();
         blocking(move || retention.apply(&root, Timestamp::now(), &component)).await
     }
 }
 
-/// Also returns how many files there are.
-fn commit(rotation: Rotation, mut folder: Folder, end: Bookmark) -> io::Result<(Folder, u64)> {
-    let committed = rotation.finish().and_then(|files| {
-        let count = files.len() as u64;
-        folder.commit(end, files).map(|()| count)
+fn save_receipt(mut folder: Folder, rotation: Rotation, end: Bookmark) -> io::Result<Stage> {
+    let events = rotation.events;
+    let saved = rotation.finish().and_then(|staged| {
+        let files = staged.len() as u64;
+        folder.commit(end, staged).map(|()| files)
     });
-    match committed {
-        Ok(count) => Ok((folder, count)),
+    match saved {
+        Ok(files) => Ok(Stage::Receipted { folder, files, events }),
         Err(error) => Err(abandon(folder, error)),
     }
 }
@@ -191,8 +215,4 @@ fn abandon(mut folder: Folder, error: io::Error) -> io::Error {
     // The next rotation tries again, and the first error is the one to tell of.
     let _ = folder.tidy();
     error
-}
-
-async fn blocking<T: Send + 'static>(work: impl FnOnce() -> io::Result<T> + Send + 'static) -> io::Result<T> {
-    tokio::task::spawn_blocking(work).await?
 }

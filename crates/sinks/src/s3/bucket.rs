@@ -10,18 +10,19 @@ use packwatch_config::Secret;
 use tokio::fs::File;
 use tokio::io::AsyncReadExt;
 
-use crate::s3::{ConfigError, S3Config};
+use super::config::{ConfigError, S3Config};
+use crate::DeliveryError;
+use crate::quote::{quote, root_cause};
 
 /// A larger file goes in parts of this size, which bounds memory. S3 wants at least 5 MiB.
 const PART_BYTES: usize = 8 << 20;
-/// How much of the service's explanation is quoted.
-const MAX_QUOTED_CHARACTERS: usize = 300;
 
 /// S3's codes for trouble that passes without a person.
 const PASSING_CODES: [&str; 6] =
     ["InternalError", "OperationAborted", "RequestTimeout", "ServiceUnavailable", "SlowDown", "TooManyRequests"];
 
 /// A folder in a bucket.
+#[derive(Clone)]
 pub(crate) struct Bucket {
     store: AmazonS3,
     prefix: Key,
@@ -29,7 +30,8 @@ pub(crate) struct Bucket {
 
 impl Bucket {
     pub(crate) fn new(config: &S3Config) -> Result<Self, ConfigError> {
-        let (inline, file) = (config.secret_access_key.as_ref(), config.secret_access_key_file.as_ref());
+        let inline = config.secret_access_key.as_ref();
+        let file = config.secret_access_key_file.as_ref();
         let secret = Secret::resolve("secret_access_key", inline, file)?.ok_or(ConfigError::NoSecret)?;
         let names = [("bucket", &config.bucket), ("region", &config.region), ("access_key_id", &config.access_key_id)];
         for (key, name) in names {
@@ -63,7 +65,7 @@ impl Bucket {
 
     /// Uploads `root/relative` as `prefix/relative` and returns its size. The object appears whole or not at all.
     pub(crate) async fn upload(&self, root: &Path, relative: &Path) -> Result<u64, UploadError> {
-        let key = relative.iter().fold(self.prefix.clone(), |key, component| key.join(&*component.to_string_lossy()));
+        let key = relative.iter().fold(self.prefix.clone(), |key, part| key.join(&*part.to_string_lossy()));
         let mut source = Source::open(root.join(relative)).await?;
         let first = source.next_part().await?;
         if first.len() < PART_BYTES {
@@ -81,10 +83,10 @@ impl Bucket {
 }
 
 async fn send_parts(upload: &mut dyn MultipartUpload, first: Vec<u8>, source: &mut Source) -> Result<(), UploadError> {
-    let mut component = first;
-    while !component.is_empty() {
-        upload.put_part(component.into()).await?;
-        component = source.next_part().await?;
+    let mut part = first;
+    while !part.is_empty() {
+        upload.put_part(part.into()).await?;
+        part = source.next_part().await?;
     }
     upload.complete().await?;
     Ok(())
@@ -106,10 +108,10 @@ impl Source {
     }
 
     async fn next_part(&mut self) -> Result<Vec<u8>, UploadError> {
-        let mut component = Vec::new();
-        let read = (&mut self.file).take(PART_BYTES as u64).read_to_end(&mut component).await;
+        let mut part = Vec::new();
+        let read = (&mut self.file).take(PART_BYTES as u64).read_to_end(&mut part).await;
         self.bytes_read += read.map_err(|cause| UploadError::Disk { path: self.path.clone(), cause })? as u64;
-        Ok(component)
+        Ok(part)
     }
 }
 
@@ -136,21 +138,28 @@ pub(crate) enum UploadError {
     Unavailable(String),
 }
 
+impl From<UploadError> for DeliveryError {
+    fn from(error: UploadError) -> Self {
+        match error {
+            UploadError::Disk { .. } | UploadError::Denied(_) => Self::blocked(error),
+            UploadError::Unavailable(_) => Self::retry(error),
+        }
+    }
+}
+
 impl From<object_store::Error> for UploadError {
     fn from(error: object_store::Error) -> Self {
         use object_store::Error::{NotFound, PermissionDenied, Unauthenticated};
 
         // The outer messages hold timings, which would make each repeat look like a new error in the log.
-        let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |cause| cause.source());
-        let cause = causes.last().map(ToString::to_string).unwrap_or_default();
+        let cause = root_cause(&error);
         let element = |name| cause.split_once(&format!("<{name}>"))?.1.split('<').next();
         // A wrong region is answered with 400 or a bare redirect, which object_store has no variant for.
         let is_refusal = element("Code").map_or(cause.contains("redirect"), |code| !PASSING_CODES.contains(&code));
         let summary = match (element("Code"), element("Message")) {
-            (Some(code), Some(message)) => format!("{code} ({message})"),
-            _ => cause.clone(),
+            (Some(code), Some(message)) => quote(&format!("{code} ({message})")),
+            _ => quote(&cause),
         };
-        let summary = summary.replace(char::is_control, " ").chars().take(MAX_QUOTED_CHARACTERS).collect();
         match error {
             NotFound { .. } | PermissionDenied { .. } | Unauthenticated { .. } => Self::Denied(summary),
             _ if is_refusal => Self::Denied(summary),

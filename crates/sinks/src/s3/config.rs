@@ -1,39 +1,40 @@
-use crate::tls::{TlsConfig, TlsError};
 use packwatch_config::{ConfigPath, Endpoint, Period, Secret, SecretError};
 use serde::{Deserialize, Serialize};
+
+use crate::tls::{TlsConfig, TlsError};
 
 /// The table of a sink of the type `s3`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct S3Config {
+pub(crate) struct S3Config {
     /// The service, without the bucket, such as `https://s3.eu-west-1.amazonaws.com`.
-    pub url: Endpoint,
+    pub(crate) url: Endpoint,
     /// The bucket, which must exist.
-    pub bucket: String,
+    pub(crate) bucket: String,
     /// The region that requests are signed for.
     #[serde(default = "default_region")]
-    pub region: String,
+    pub(crate) region: String,
     /// The folder in the bucket that stands for `parquet` in the data folder.
     #[serde(default)]
-    pub prefix: String,
+    pub(crate) prefix: String,
     /// Put the bucket in the host name, for services that refuse it in the path.
     #[serde(default)]
-    pub virtual_hosted: bool,
+    pub(crate) virtual_hosted: bool,
     /// The access key.
-    pub access_key_id: String,
+    pub(crate) access_key_id: String,
     /// Its secret.
-    pub secret_access_key: Option<Secret>,
+    pub(crate) secret_access_key: Option<Secret>,
     /// A file that holds the secret.
-    pub secret_access_key_file: Option<ConfigPath>,
+    pub(crate) secret_access_key_file: Option<ConfigPath>,
     /// How often to look for new files.
     #[serde(default = "default_interval")]
-    pub interval: Period,
+    pub(crate) interval: Period,
     /// How long one request, of at most 8 MiB, may take.
     #[serde(default = "default_timeout")]
-    pub timeout: Period,
+    pub(crate) timeout: Period,
     /// Certificates for an `https` URL.
     #[serde(default)]
-    pub tls: TlsConfig,
+    pub(crate) tls: TlsConfig,
 }
 
 fn default_region() -> String {
@@ -50,8 +51,9 @@ fn default_timeout() -> Period {
 
 /// Why an S3 sink cannot be set up.
 #[derive(Debug, thiserror::Error)]
-#[expect(missing_docs, reason = "the messages say it")]
-pub enum ConfigError {
+pub(crate) enum ConfigError {
+    #[error("it uploads Parquet files, but that sink is off; turn it on")]
+    NoFiles,
     #[error("set `secret_access_key` or `secret_access_key_file`; credentials are not looked for anywhere else")]
     NoSecret,
     #[error("`{0}` is empty or holds a character that it cannot have; give the name alone, as the service shows it")]

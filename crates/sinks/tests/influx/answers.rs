@@ -105,6 +105,28 @@ async fn refused_lines_are_set_aside_whether_or_not_the_server_kept_the_rest() {
 }
 
 #[tokio::test]
+async fn a_search_goes_on_where_an_outage_interrupted_it() {
+    let rig = Rig::new().await;
+    for time_ms in 0..4 {
+        rig.add_reading(if time_ms == 1 { "poison" } else { "garage" }, time_ms, 50.0);
+    }
+    let mut is_busy = true;
+    rig.behave(move |lines, stored| {
+        is_busy = !is_busy;
+        match lines.iter().any(|line| is_poison(line)) {
+            _ if is_busy && lines.len() == 2 => answer(429, "slow down"),
+            true => answer(400, "unable to parse"),
+            false => accept(lines, stored),
+        }
+    });
+    rig.deliver_all(json!({})).await;
+    let sizes: Vec<_> = rig.requests().iter().map(|request| request.lines.len()).collect();
+    // All, the witness, the first half, each line of that, the second half twice, and the witness again.
+    assert_eq!(sizes, [4, 1, 2, 1, 1, 2, 2, 1]);
+    assert_eq!((rig.stored().len(), rig.losses()), (3, json!({"refused": 1})));
+}
+
+#[tokio::test]
 async fn points_past_retention_are_counted_without_a_search() {
     let rig = rig_with_readings().await;
     rig.behave(|_, _| answer(422, "partial write: dropped 9 points outside retention policy dropped=9 for database"));
@@ -116,7 +138,9 @@ async fn points_past_retention_are_counted_without_a_search() {
 async fn a_server_that_refuses_a_whole_request_for_one_old_point_gets_the_others() {
     for oldest_kept_ms in [1234, 9000] {
         let rig = Rig::new().await;
-        (0..3000).for_each(|time_ms| rig.add_reading("garage", time_ms, 50.0));
+        for time_ms in 0..3000 {
+            rig.add_reading("garage", time_ms, 50.0);
+        }
         let time_ms = |line: &String| line.rsplit(' ').next().unwrap().parse::<usize>().unwrap() / 1_000_000;
         rig.behave(move |lines, stored| match lines.iter().any(|line| time_ms(line) < oldest_kept_ms) {
             true => answer(422, "data in table bms is outside of the retention period"),

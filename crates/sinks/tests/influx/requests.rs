@@ -3,7 +3,6 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use influxdb2::models::DataPoint;
-use packwatch_sinks::influx::InfluxSink;
 use serde_json::json;
 
 use crate::rig::{Request, Rig, accept, answer};
@@ -71,7 +70,9 @@ async fn a_pasted_write_url_changes_neither_the_bucket_nor_the_precision() {
 #[tokio::test]
 async fn a_backlog_goes_out_in_order_in_bounded_batches() {
     let rig = Rig::new().await;
-    (0..12_000).for_each(|time_ms| rig.add_reading("garage", time_ms, 50.0));
+    for time_ms in 0..12_000 {
+        rig.add_reading("garage", time_ms, 50.0);
+    }
     rig.deliver_all(json!({"flush_interval": "1h"})).await;
     let requests = rig.requests();
     assert!(requests.len() <= 4 && requests.iter().all(|request| request.lines.len() < 5250));
@@ -89,7 +90,10 @@ async fn events_of_one_millisecond_stay_apart_across_a_restart_and_a_resend() {
         .await;
 
     // This one is stored, but the sink is stopped without having heard so.
-    rig.behave(|lines, stored| (accept(lines, stored), answer(500, "timeout")).1);
+    rig.behave(|lines, stored| {
+        accept(lines, stored);
+        answer(500, "timeout")
+    });
     rig.add_reading("garage", 5, 51.0);
     rig.journal.synced().await.unwrap();
     rig.until(|rig| rig.stored().len() == 3).await;
@@ -118,7 +122,7 @@ async fn a_contradictory_configuration_is_explained() {
         (json!({"measurement": "a b"}), "a-z"),
         (json!({"url": "udp://localhost:8089"}), "`http://` or `https://`"),
     ] {
-        let error = InfluxSink::new(&rig.config(keys), rig.folder.path()).err().unwrap().to_string();
+        let error = rig.sink(keys).err().unwrap().to_string();
         assert!(error.contains(remedy), "{error}");
     }
 }

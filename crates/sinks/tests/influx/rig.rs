@@ -8,14 +8,15 @@ use axum::http::{HeaderMap, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use packwatch_journal::{Journal, JournalConfig, OtherSinks, Urgency};
 use packwatch_live::{Component, Role};
-use packwatch_sinks::influx::{InfluxConfig, InfluxSink};
+use packwatch_sinks::influx::{ConfigError, InfluxSink};
+use packwatch_sinks::{RunContext, Sink, SinkContext};
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
 
-const PATIENCE: Duration = Duration::from_secs(60);
+const WAIT_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// A journal, a stand-in server and the health of the sink between them.
 pub(crate) struct Rig {
@@ -85,27 +86,31 @@ impl Rig {
         self.journal.append_foreign(Arc::new(serde_json::from_value(event).unwrap()), Urgency::Batched);
     }
 
-    /// The stand-in's URL and a bucket, overridden by `keys`.
-    pub(crate) fn config(&self, keys: Value) -> InfluxConfig {
+    /// A sink with the stand-in's URL and a bucket, overridden by `keys`.
+    pub(crate) fn sink(&self, keys: Value) -> Result<InfluxSink, ConfigError> {
         let mut config = json!({"url": self.url, "bucket": "b", "flush_interval": "0s"});
         config.as_object_mut().unwrap().extend(keys.as_object().unwrap().clone());
-        serde_json::from_value(config).unwrap()
+        InfluxSink::configure(&serde_json::from_value(config).unwrap(), &SinkContext::new("db", self.folder.path()))
     }
 
     /// Syncs what was added and starts the sink.
     pub(crate) async fn start(&self, keys: Value) -> Running {
         self.journal.synced().await.unwrap();
-        let sink = InfluxSink::new(&self.config(keys), self.folder.path()).unwrap();
-        let (reader, component) = (self.journal.reader("db", self.component.clone()), self.component.clone());
+        let sink = self.sink(keys).unwrap();
+        let journal = self.journal.clone();
+        let context = RunContext { live: Arc::default(), component: self.component.clone() };
         let cancel = CancellationToken::new();
         let token = cancel.clone();
-        Running { task: tokio::spawn(async move { sink.run(reader, component, token).await.unwrap() }), cancel }
+        Running {
+            task: tokio::spawn(async move { packwatch_sinks::run(sink, &journal, &context, &token).await }),
+            cancel,
+        }
     }
 
     /// Seals the journal and waits until the sink has delivered all of it.
     pub(crate) async fn finish(&self, running: Running) {
         self.journal.seal();
-        tokio::time::timeout(PATIENCE, running.task).await.expect("the sink should drain").unwrap();
+        tokio::time::timeout(WAIT_TIMEOUT, running.task).await.expect("the sink should drain").unwrap();
     }
 
     pub(crate) async fn deliver_all(&self, keys: Value) {
@@ -115,7 +120,7 @@ impl Rig {
     pub(crate) async fn until(&self, condition: impl Fn(&Self) -> bool) {
         let start = Instant::now();
         while !condition(self) {
-            assert!(start.elapsed() < PATIENCE, "gave up waiting; the sink says {:?}", self.component.status());
+            assert!(start.elapsed() < WAIT_TIMEOUT, "gave up waiting; the sink says {:?}", self.component.status());
             tokio::time::sleep(Duration::from_millis(10)).await;
         }
     }

@@ -14,6 +14,7 @@ use packwatch_live::{Live, Role};
 use packwatch_pipeline::{Clock, Pipeline};
 use packwatch_sim::{Battery, Device, PackSpec};
 use packwatch_sinks::parquet::{ParquetConfig, ParquetError, ParquetSink};
+use packwatch_sinks::{RunContext, Sink, SinkContext};
 use serde_json::json;
 use tempfile::TempDir;
 use tokio::task::JoinHandle;
@@ -51,7 +52,7 @@ pub(super) async fn run(args: &Args, folder: &Path, span: Span, interval: Durati
         play(&mut sources, &pipeline, epoch, span.length, interval).await?;
         pipeline.journal().synced().await?;
         pipeline.journal().seal();
-        anyhow::Ok(sink.await??)
+        anyhow::Ok(sink.await?)
     };
     let outcome = tokio::select! {
         written = written => written,
@@ -91,12 +92,13 @@ fn pipeline(data_dir: &Path) -> anyhow::Result<Arc<Pipeline>> {
     Ok(Arc::new(Pipeline::new(live, journal, &AlarmsConfig::default(), None)?))
 }
 
-fn start_sink(pipeline: &Pipeline, folder: &Path) -> Result<JoinHandle<Result<(), ParquetError>>, ParquetError> {
+fn start_sink(pipeline: &Pipeline, folder: &Path) -> Result<JoinHandle<()>, ParquetError> {
     let config = ParquetConfig { dir: Some(ConfigPath(folder.into())), rotate_size: ROTATE_SIZE, ..Default::default() };
-    let sink = ParquetSink::new(&config, folder, Vec::new())?;
-    let component = pipeline.live().component(Role::Sink, SINK);
-    let reader = pipeline.journal().reader(SINK, component.clone());
-    Ok(tokio::spawn(async move { sink.run(reader, component, CancellationToken::new()).await }))
+    let sink = ParquetSink::configure(&config, &SinkContext::new(SINK, folder))?;
+    let journal = pipeline.journal().clone();
+    let live = pipeline.live().clone();
+    let context = RunContext { component: live.component(Role::Sink, SINK), live };
+    Ok(tokio::spawn(async move { packwatch_sinks::run(sink, &journal, &context, &CancellationToken::new()).await }))
 }
 
 /// The journal and the sink wait for a full disk to recover. A command must end instead.

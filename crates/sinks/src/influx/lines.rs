@@ -1,10 +1,8 @@
 use std::ops::Range;
 
-use packwatch_journal::{Entry, Position};
-use packwatch_model::Timestamp;
+use packwatch_model::{Event, Timestamp};
 
-use crate::influx::line::write_line;
-use crate::influx::stamp::Stamper;
+use super::line::write_line;
 
 /// The batch size that InfluxDB advises.
 const MAX_LINES: usize = 5000;
@@ -12,9 +10,8 @@ const MAX_LINES: usize = 5000;
 const MAX_BYTES: usize = 2 << 20;
 
 /// The lines that are delivered together.
-pub(crate) struct Batch<'a> {
-    measurement: &'a str,
-    stamper: Stamper,
+#[derive(Default)]
+pub(crate) struct Lines {
     text: String,
     lines: Vec<Line>,
 }
@@ -25,26 +22,14 @@ struct Line {
     is_reading: bool,
 }
 
-impl<'a> Batch<'a> {
-    pub(crate) fn new(measurement: &'a str, stamper: Stamper) -> Self {
-        Self { measurement, stamper, text: String::new(), lines: Vec::new() }
-    }
-
-    /// Adds the journal's next events, and returns where they end.
-    pub(crate) fn add(&mut self, read: packwatch_journal::Batch) -> Position {
-        for Entry { sequence, event } in &read.events {
-            let start = self.text.len();
-            write_line(&mut self.text, self.measurement, event, self.stamper.time_ns(*sequence, event));
-            if self.text.len() > start {
-                self.lines.push(Line { start, time: event.time, is_reading: event.reading().is_some() });
-            }
+impl Lines {
+    /// Adds the line of an event, if it has one.
+    pub(crate) fn push(&mut self, measurement: &str, event: &Event, time_ns: i128) {
+        let start = self.text.len();
+        write_line(&mut self.text, measurement, event, time_ns);
+        if self.text.len() > start {
+            self.lines.push(Line { start, time: event.time, is_reading: event.reading().is_some() });
         }
-        read.end
-    }
-
-    /// What stamps the events after this batch.
-    pub(crate) fn into_stamper(self) -> Stamper {
-        self.stamper
     }
 
     pub(crate) fn len(&self) -> usize {
