@@ -99,8 +99,8 @@ impl Publisher {
             info: state.info.clone(),
             stale_after: state.stale_after,
         });
-        // A pack with totals has reported before a restart, and a device of alarms alone would replace its whole one.
-        let has_only_alarms = state.pack.is_collector() || (!state.alarms.is_empty() && state.totals.is_none());
+        // For a pack that reported before a restart, a device of alarms alone would replace its whole one.
+        let has_only_alarms = state.pack.is_collector() || (!state.alarms.is_empty() && !state.has_reported);
         let is_known = !published.entities.is_empty() || has_only_alarms;
         if is_known && published.retained.discovery != basis {
             published.retained.discovery = basis;
@@ -275,7 +275,7 @@ mod tests {
         bench.live.update_pack(&bench.pack.id, |state| state.alarms = vec![active]);
         let is_announced = || bench.due(&mut Publisher::new(topics(), Duration::ZERO), 0).contains(&DISCOVERY.into());
         assert!(is_announced(), "a pack that never reported");
-        bench.live.update_pack(&bench.pack.id, |state| state.totals = Some(Default::default()));
+        bench.live.update_pack(&bench.pack.id, |state| state.has_reported = true);
         assert!(!is_announced());
     }
 
