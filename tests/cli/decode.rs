@@ -84,7 +84,10 @@ fn without_a_good_frame_it_says_why() {
         ("nw", "can0 18C4E2EF#502000F001CE3F70", "try --protocol yuhesen"),
         ("nw", &frame[..100], "cut off"),
         ("nw", "Dear support,", "no hex bytes"),
+        ("nw", "RX: 4E 57 00 13 XX XX 00 00 06 03", "each line with data was skipped"),
+        ("nw", "TX: 4E 57 00 13", "only requests"),
         ("yuhesen", "00 11 22", "reads CAN frames"),
+        ("pylontech", "can0 305#0000", "no frame has an id that this protocol reads"),
     ] {
         let refused = decode(&format!("-p {protocol}"), input).expect_status(1);
         assert!(refused.stderr.contains(advice) && refused.stdout.is_empty(), "{refused:?}");
@@ -96,14 +99,72 @@ fn without_a_good_frame_it_says_why() {
 fn auto_takes_the_protocol_that_fits() {
     let frame = hex::encode(nw_frame());
     assert_eq!(decode("-p auto", &frame).expect_status(0).stdout, decode("-p nw", &frame).stdout);
+    assert_eq!(decode("-", &frame).expect_status(0).stdout, decode("-p nw", &frame).stdout);
+    assert!(decode("-", &frame[..100]).expect_status(1).stderr.contains("try --protocol nw"));
+    assert!(decode("-", "Dear support,").expect_status(1).stderr.contains("no hex bytes"));
     assert!(decode("-p auto", "00 11 22").expect_status(1).stderr.contains("fits no protocol"));
+}
+
+#[test]
+fn a_log_of_only_our_own_echo_says_so() {
+    for model in Model::ALL.into_iter().filter(|model| !model.requests(1).is_empty()) {
+        let request = hex::encode(&model.requests(1)[0]);
+        for log in [format!(">>> {request}\n<<< {request}\n"), format!("{request}\n00\n{request}\n")] {
+            for protocol in [model.protocol(), "auto"] {
+                let refused = decode(&format!("-p {protocol}"), &log).expect_status(1);
+                assert!(refused.stderr.contains("only the request came back"), "{model:?}, {log}: {refused:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn pasted_logs_need_no_protocol_and_give_no_warning() {
+    let jbd = "0000: DD 03 00 1B 05 2D FF 06 1F 40 27 10 00 0C 2C 7C    .....-...@'...,|
+        0010: 00 00 00 00 00 00 21 50 03 04 02 0B 73 0B 7D FB    ......!P....s.}.
+        0020: E4 77                                              .w
+        and 2 seconds later [221, 4, 0, 8, 12, 240, 12, 241, 12, 240, 12, 241, 252, 6, 119] as well";
+    let pylontech = "1) 0.5 Rx 0355 4 50 00 64 00\n2) 10.5 Rx 0356 6 88 13 E7 FF C8 00";
+    let folder = tempfile::tempdir().unwrap();
+    for (log, protocol, voltage_v) in [(jbd, "jbd", 13.25), (pylontech, "pylontech", 50.0)] {
+        let file = folder.path().join(protocol);
+        std::fs::write(&file, log).unwrap();
+        for decoded in [decode("-", log), run(packwatch(["decode"]).arg(&file), "")] {
+            assert_eq!(decoded.stderr, "frames: 2 good, 0 rejected\n");
+            let reading = readings(&decoded).pop().unwrap();
+            for (key, value) in
+                [("protocol", json!(protocol)), ("voltage_v", json!(voltage_v)), ("current_a", json!(-2.5))]
+            {
+                assert_eq!(reading[key], value, "{key}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_drivers_notice_is_shown_once() {
+    let decoded = decode("-p pylontech", "351#A00F64006400B80B\n356#AC0D3200C800\n".repeat(20)).expect_status(0);
+    assert_eq!(decoded.stderr.matches("tenths of a volt").count(), 1, "{decoded:?}");
+    assert_eq!(readings(&decoded)[0]["voltage_v"], 350.0);
+}
+
+#[test]
+fn it_finds_the_protocol_of_a_pipe_that_stays_open() {
+    let mut child = packwatch(["decode"]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    let mut input = child.stdin.take().unwrap();
+    writeln!(input, "{}", hex::encode(nw_frame())).unwrap();
+    let first = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+    assert!(first.contains("\"protocol\":\"nw\""));
+    drop(input);
+    assert!(child.wait().unwrap().success());
 }
 
 #[test]
 fn it_follows_a_live_pipe_and_ends_quietly_when_its_reader_does() {
     let mut command = packwatch(["decode", "-p", "nw"]);
     let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-    let (mut input, line) = (child.stdin.take().unwrap(), hex::encode(nw_frame()));
+    let mut input = child.stdin.take().unwrap();
+    let line = hex::encode(nw_frame());
     writeln!(input, "{line}").unwrap();
     let first = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
     assert!(first.contains("\"protocol\":\"nw\""));

@@ -1,11 +1,15 @@
+use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use crate::capture::btsnoop::{self, BtsnoopReader};
-use crate::capture::text::{TextReader, is_binary};
-use crate::capture::{CaptureError, Chunk, Payload};
+use super::btsnoop::{self, BtsnoopReader};
+use super::chunk::{Chunk, Direction, Payload};
+use super::echo::EchoWatch;
+use super::error::CaptureError;
+use super::lines::is_binary;
+use super::text::TextReader;
 
 const BUFFER_BYTES: usize = 64 << 10;
 
@@ -17,15 +21,21 @@ const UNSUPPORTED: [(&[u8], &str); 5] = [
     (b"LOGG", "a Vector BLF file; convert it to `.asc`"),
 ];
 
-pub(crate) type Input<'a> = BufReader<Box<dyn Read + Send + 'a>>;
+type Input<'a> = BufReader<Box<dyn Read + Send + 'a>>;
+type Item = Result<(Direction, Chunk), CaptureError>;
 
-/// The chunks of a capture: hex text, candump or Vector text, a btsnoop log or raw bytes, told apart by their start.
-pub struct CaptureReader<'a>(Format<'a>);
+/// The chunks that were received in a capture: text, a btsnoop log or raw bytes, told apart by their start.
+pub struct CaptureReader<'a> {
+    format: Format<'a>,
+    /// What one line or packet held, and has not been taken yet.
+    items: VecDeque<Item>,
+    echo_watch: EchoWatch,
+}
 
 enum Format<'a> {
     Unknown(Box<dyn Read + Send + 'a>),
-    Text(TextReader<'a>),
-    Btsnoop(BtsnoopReader<'a>),
+    Text(Box<TextReader<Input<'a>>>),
+    Btsnoop(BtsnoopReader<Input<'a>>),
     Raw(Input<'a>),
     Ended,
 }
@@ -33,23 +43,56 @@ enum Format<'a> {
 impl<'a> CaptureReader<'a> {
     /// Reads from `input`, which needs no buffering of its own.
     pub fn new(input: impl Read + Send + 'a) -> Self {
-        Self(Format::Unknown(Box::new(input)))
+        Self { format: Format::Unknown(Box::new(input)), items: VecDeque::new(), echo_watch: EchoWatch::default() }
     }
 
-    fn read(&mut self) -> Result<Option<Chunk>, CaptureError> {
-        match &mut self.0 {
-            Format::Unknown(input) => {
-                self.0 = detect(std::mem::replace(input, Box::new(io::empty())))?;
-                self.read()
+    /// Gives what was sent to the battery too, where the capture marks it.
+    pub fn with_requests(mut self) -> impl Iterator<Item = Result<(Direction, Chunk), CaptureError>> {
+        std::iter::from_fn(move || self.next_item())
+    }
+
+    fn next_item(&mut self) -> Option<Item> {
+        while self.items.is_empty() {
+            match self.read() {
+                Ok(true) => {}
+                Ok(false) => {
+                    self.format = Format::Ended;
+                    return std::mem::take(&mut self.echo_watch).warning().map(Err);
+                }
+                Err(error) if error.is_fatal() => {
+                    self.format = Format::Ended;
+                    self.echo_watch = EchoWatch::default();
+                    return Some(Err(error));
+                }
+                Err(warning) => return Some(Err(warning)),
             }
-            Format::Text(reader) => reader.read(),
-            Format::Btsnoop(reader) => reader.read(),
+        }
+        let item = self.items.pop_front()?;
+        if let Ok((direction, chunk)) = &item {
+            self.echo_watch.observe(*direction, &chunk.payload);
+        }
+        Some(item)
+    }
+
+    /// Reads one line or packet. False at the end.
+    fn read(&mut self) -> Result<bool, CaptureError> {
+        match &mut self.format {
+            Format::Unknown(input) => {
+                self.format = detect(std::mem::replace(input, Box::new(io::empty())))?;
+                Ok(true)
+            }
+            Format::Text(reader) => reader.read(&mut self.items),
+            Format::Btsnoop(reader) => reader.read(&mut self.items),
             Format::Raw(input) => {
                 let bytes = input.fill_buf()?.to_vec();
+                if bytes.is_empty() {
+                    return Ok(false);
+                }
                 input.consume(bytes.len());
-                Ok((!bytes.is_empty()).then_some(Chunk { time: None, payload: Payload::Bytes(bytes) }))
+                self.items.push_back(Ok((Direction::Received, Chunk { time: None, payload: Payload::Bytes(bytes) })));
+                Ok(true)
             }
-            Format::Ended => Ok(None),
+            Format::Ended => Ok(false),
         }
     }
 }
@@ -58,11 +101,12 @@ impl Iterator for CaptureReader<'_> {
     type Item = Result<Chunk, CaptureError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let item = self.read().transpose();
-        if item.as_ref().is_some_and(|item| item.as_ref().is_err_and(CaptureError::is_fatal)) {
-            self.0 = Format::Ended;
+        loop {
+            match self.next_item()? {
+                Ok((Direction::Sent, _)) => {}
+                item => return Some(item.map(|(_, chunk)| chunk)),
+            }
         }
-        item
     }
 }
 
@@ -71,15 +115,16 @@ fn detect<'a>(mut input: Box<dyn Read + Send + 'a>) -> Result<Format<'a>, Captur
     if let Some((_, what)) = UNSUPPORTED.iter().find(|(magic, _)| head.starts_with(magic)) {
         return Err(CaptureError::Unsupported(what));
     }
-    let (is_btsnoop, encoding) = (head.starts_with(btsnoop::MAGIC), text_encoding(&head));
+    let is_btsnoop = head.starts_with(btsnoop::MAGIC);
+    let encoding = text_encoding(&head);
     let whole = Cursor::new(head).chain(input);
     let buffered = |input: Box<dyn Read + Send + 'a>| BufReader::with_capacity(BUFFER_BYTES, input);
     Ok(match encoding {
         _ if is_btsnoop => Format::Btsnoop(BtsnoopReader::new(buffered(Box::new(whole)))?),
-        Some(encoding) if encoding == UTF_8 => Format::Text(TextReader::new(buffered(Box::new(whole)))),
+        Some(encoding) if encoding == UTF_8 => Format::Text(Box::new(TextReader::new(buffered(Box::new(whole))))),
         Some(utf16) => {
             let decoded = DecodeReaderBytesBuilder::new().encoding(Some(utf16)).build(whole);
-            Format::Text(TextReader::new(buffered(Box::new(decoded))))
+            Format::Text(Box::new(TextReader::new(buffered(Box::new(decoded)))))
         }
         None => Format::Raw(buffered(Box::new(whole))),
     })
@@ -88,7 +133,8 @@ fn detect<'a>(mut input: Box<dyn Read + Send + 'a>) -> Result<Format<'a>, Captur
 /// Enough to judge the format by, without waiting on a live pipe for more than a line or so.
 fn read_head(input: &mut impl Read) -> io::Result<Vec<u8>> {
     const ENOUGH_BYTES: usize = 32;
-    let (mut head, mut filled) = (vec![0; BUFFER_BYTES], 0);
+    let mut head = vec![0; BUFFER_BYTES];
+    let mut filled = 0;
     while filled < ENOUGH_BYTES {
         match input.read(&mut head[filled..])? {
             0 => break,

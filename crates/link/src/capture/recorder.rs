@@ -5,7 +5,7 @@ use std::sync::Arc;
 use packwatch_model::Timestamp;
 use packwatch_sdk::{CanId, Framer, Protocol};
 
-use crate::capture::Payload;
+use super::chunk::Payload;
 
 /// Past this, a driver that keeps bytes back is made to blank them as they are.
 const MAX_HELD_BYTES: usize = 4 * Framer::MAX_FRAME_BYTES;
