@@ -142,6 +142,13 @@ fn pasted_logs_need_no_protocol_and_give_no_warning() {
 }
 
 #[test]
+fn an_impossible_value_is_counted_and_costs_only_itself() {
+    let decoded = decode("-p pylontech", "356#B414F6FFFF7F\n359#02000000").expect_status(0);
+    assert!(decoded.stderr.contains("1 left out (impossible value); the first: temperatures_c.probe1"), "{decoded:?}");
+    assert_eq!(readings(&decoded)[0]["protections"], json!(["cell_overvoltage"]));
+}
+
+#[test]
 fn a_drivers_notice_is_shown_once() {
     let decoded = decode("-p pylontech", "351#A00F64006400B80B\n356#AC0D3200C800\n".repeat(20)).expect_status(0);
     assert_eq!(decoded.stderr.matches("tenths of a volt").count(), 1, "{decoded:?}");

@@ -74,8 +74,10 @@ fn status_shows_packs_errors_alarms_and_backlog() {
         let mut command = packwatch(["status", "--listen", &collector.address]);
         run(command.args(arguments).arg("--config").arg(collector.path("packwatch.toml")), "")
     };
-    let table = wait_for("the alarm and the error", || {
-        Some(status(&[]).stdout).filter(|table| table.contains("cell_undervoltage") && table.contains("unplugged"))
+    let table = wait_for("the alarm, the error and the backlog", || {
+        let is_complete =
+            |table: &String| ["cell_undervoltage", "unplugged", " events"].iter().all(|text| table.contains(text));
+        Some(status(&[]).stdout).filter(is_complete)
     });
     let row = |first: &str| table.lines().find(|line| line.starts_with(first)).unwrap_or_else(|| panic!("{table}"));
     assert!(

@@ -146,6 +146,8 @@ fn split_stated_length(line: &str) -> (&str, Option<usize>) {
 
 fn has_unexplained_bytes(line: &str) -> bool {
     let words = line.split(|character: char| !character.is_ascii_alphanumeric() && !".:-".contains(character));
-    let pairs: Vec<_> = words.filter(|word| word.len() == 2 && digits::is_hex(word)).collect();
-    pairs.len() >= MIN_UNEXPLAINED_BYTES && !pairs.iter().all(|pair| digits::is_decimal(pair))
+    let words: Vec<_> = words.filter(|word| !word.is_empty()).collect();
+    let pairs: Vec<_> = words.iter().filter(|word| word.len() == 2 && digits::is_hex(word)).collect();
+    let are_many = pairs.len() >= MIN_UNEXPLAINED_BYTES && pairs.len() * 4 >= words.len();
+    are_many && !pairs.iter().all(|pair| digits::is_decimal(pair))
 }

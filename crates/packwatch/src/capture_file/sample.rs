@@ -23,6 +23,7 @@ pub(crate) struct Sample {
 pub(super) struct Fit {
     readings: usize,
     reports: usize,
+    dropped_values: usize,
     /// Good and damaged ones.
     pub(super) frames: usize,
 }
@@ -113,14 +114,15 @@ impl Fit {
                     self.reports += 1;
                     self.readings += usize::from(matches!(body, Body::Reading(_)));
                 }
+                Outcome::Dropped(_) => self.dropped_values += 1,
                 Outcome::Accepted | Outcome::Rejected(_) => self.frames += 1,
                 _ => {}
             }
         }
     }
 
-    /// The lowest is the best.
+    /// The lowest is the best. Each impossible value cancels a report, since it suggests a wrong layout.
     fn rank(&self) -> impl Ord + use<> {
-        (self.readings == 0, Reverse(self.reports))
+        (self.readings == 0, Reverse(self.reports.saturating_sub(self.dropped_values)), self.dropped_values)
     }
 }

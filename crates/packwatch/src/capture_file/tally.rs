@@ -24,6 +24,7 @@ pub(crate) struct Tally {
     readings: u64,
     lost_frames: u64,
     rejected: BTreeMap<RejectReason, Faults>,
+    dropped_values: Option<Faults>,
     warnings: u64,
     /// What the reader said if it found no reply.
     no_reply: Option<CaptureError>,
@@ -41,6 +42,9 @@ impl Tally {
     pub(crate) fn conclude(&self, decoder: &Decoder, protocols: &Protocols) -> Result<(), Failure> {
         for (reason, Faults { count, first }) in &self.rejected {
             eprintln!("{count} rejected ({}); the first: {first}", reason.as_str());
+        }
+        if let Some(Faults { count, first }) = &self.dropped_values {
+            eprintln!("{count} left out (impossible value); the first: {first}");
         }
         let rejected: u64 = self.rejected.values().map(|faults| faults.count).sum();
         let lost = if self.lost_frames > 0 { format!(", {} lost", self.lost_frames) } else { String::new() };
@@ -105,8 +109,11 @@ impl Tally {
                 Outcome::Rejected(why) => {
                     self.rejected.entry(why.reason).or_insert(Faults { count: 0, first: why.detail }).count += 1;
                 }
+                Outcome::Dropped(value) => {
+                    self.dropped_values.get_or_insert_with(|| Faults { count: 0, first: value.to_string() }).count += 1;
+                }
                 Outcome::Panicked(message) => self.warn(format!("the driver failed and was restarted: {message}")),
-                _ => {}
+                Outcome::Send(_) | Outcome::GaveUp(_) => {}
             }
         }
         Ok(())

@@ -45,15 +45,11 @@ pub(crate) fn run(args: Args) -> Result<(), Failure> {
         let mut recording = Recording::start(source, links, &args, stop).await?;
         let result = recording.run(links, stop, args.duration).await;
         recording.recorder.finish()?;
-        match (recording.chunks, recording.readings, args.out.as_ref().filter(|path| path.is_file())) {
+        if recording.chunks > 0 {
+            recording.print_summary();
+        } else if let Some(path) = args.out.as_ref().filter(|path| path.is_file()) {
             // It holds nothing, and would be in the way of the next attempt.
-            (0, _, Some(path)) => std::fs::remove_file(path)?,
-            (0, _, None) => {}
-            (_, 0, _) => eprintln!(
-                "warning: nothing in the recording is a reading. If the protocol is wrong, passwords were not blanked: \
-                 see what `packwatch decode` makes of it before you share it"
-            ),
-            (chunks, readings, _) => eprintln!("recorded {chunks} chunks, with {readings} readings"),
+            std::fs::remove_file(path)?;
         }
         result
     }))
@@ -71,13 +67,16 @@ struct Recording {
 impl Recording {
     async fn start(mut source: Source, links: &Links, args: &Args, stop: &CancellationToken) -> Result<Self, Failure> {
         // Only the right driver knows where the passwords are.
-        let protocol = match source.protocol() {
-            Some(protocol) => protocol.clone(),
+        let setup = source.setup.clone();
+        let naming = source.naming.clone();
+        let (protocol, decoder) = match source.protocol() {
+            Some(protocol) => (protocol.clone(), Decoder::new(protocol.clone(), setup, naming, false)),
             None => {
                 let probing = probe(links, &source.config, &source.protocols, |_, _| {});
                 let detected = stop.run_until_cancelled(probing).await.ok_or(anyhow!("interrupted"))??;
                 source.config.baud = detected.baud.or(source.config.baud);
-                detected.protocol
+                // This decoder goes on sending only reads to the strangers on a bus.
+                (detected.protocol.clone(), detected.decoder(setup, naming, false))
             }
         };
         let output: Box<dyn Write> = match &args.out {
@@ -88,12 +87,23 @@ impl Recording {
         };
         Ok(Self {
             needs: source.config.link_needs(protocol.descriptor()),
-            decoder: Decoder::new(protocol.clone(), source.setup.clone(), source.naming.clone(), false),
+            decoder,
             recorder: Recorder::new(BufWriter::new(output), protocol)?,
             source,
             chunks: 0,
             readings: 0,
         })
+    }
+
+    fn print_summary(&self) {
+        if self.readings == 0 {
+            eprintln!(
+                "warning: nothing in the recording is a reading. If the protocol is wrong, passwords were not blanked: \
+                 see what `packwatch decode` makes of it before you share it"
+            );
+        } else {
+            eprintln!("recorded {} chunks, with {} readings", self.chunks, self.readings);
+        }
     }
 
     /// Goes on through faults of the link, which are often what is to be shown. Only the first attempt must succeed.
