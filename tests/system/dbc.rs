@@ -18,7 +18,8 @@ fn values_are_those_that_cantools_reads() {
         assert_eq!(readings.len(), FRAME_COUNT, "seed {seed}");
 
         for (index, (reading, case)) in readings.iter().zip(cases.json_lines()).enumerate() {
-            let (values, case) = (reading["extra"].as_object().unwrap(), case.as_object().unwrap());
+            let values = reading["extra"].as_object().unwrap();
+            let case = case.as_object().unwrap();
             assert_eq!(values.len(), case.len(), "seed {seed}, frame {index}: {values:?} is not {case:?}");
             for (name, expected) in case {
                 let error = (values[name].as_f64().unwrap() - expected["value"].as_f64().unwrap()).abs();

@@ -1,7 +1,6 @@
 use std::path::Path;
 use std::{fs, io};
 
-use crate::capture::{Chunk, Payload};
 use libc::{CAN_EFF_FLAG, CAN_EFF_MASK, CAN_RTR_FLAG, CAN_SFF_MASK};
 use packwatch_live::{Counter, Metric};
 use packwatch_model::Timestamp;
@@ -10,6 +9,7 @@ use socketcan::{CanAnyFrame, CanFdSocket, CanFilter, EmbeddedFrame, Id, Socket, 
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
+use crate::capture::{Chunk, Payload};
 use crate::{LinkNeeds, OVERFLOWS, alternatives};
 
 static ERROR_FRAMES: Metric =

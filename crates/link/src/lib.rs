@@ -14,10 +14,11 @@ mod tcp;
 
 use std::sync::Arc;
 
-use crate::capture::{Chunk, Payload};
 use packwatch_live::{Component, Metric};
 use packwatch_sdk::{BleProfile, CanId};
 use serde::{Deserialize, Serialize};
+
+use self::capture::{Chunk, Payload};
 
 pub use ble::{Advertisement, BleError};
 pub use can::{CanError, CanInterface, can_interfaces};

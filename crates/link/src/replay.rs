@@ -2,12 +2,13 @@ use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::capture::{CaptureError, CaptureReader, Chunk, Payload};
 use packwatch_model::Timestamp;
+use tokio::sync::mpsc::error::SendError;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
 
 use crate::Pace;
+use crate::capture::{CaptureError, CaptureReader, Chunk, Payload};
 
 /// Chunks change threads in batches, so that waking a thread costs little for each.
 const BATCH_CHUNKS: usize = 512;
@@ -32,9 +33,15 @@ impl ReplayLink {
         let (opened_sender, opened) = oneshot::channel();
         let own_path = path.to_owned();
         // Not one of the runtime's threads: those are waited for at exit, and a pipe may never end.
-        let thread = std::thread::Builder::new().name("replay".into()).spawn(move || match open_file(&own_path) {
-            Ok(file) => opened_sender.send(Ok(())).ok().and_then(|()| read_ahead(file, &own_path, &batch_sender)),
-            Err(cause) => opened_sender.send(Err(cause)).ok(),
+        let thread = std::thread::Builder::new().name("replay".into()).spawn(move || {
+            // A send fails only when the link has been dropped, and then there is nobody to tell.
+            match open_file(&own_path) {
+                Ok(file) => {
+                    let _ = opened_sender.send(Ok(()));
+                    let _ = read_ahead(file, &own_path, &batch_sender);
+                }
+                Err(cause) => drop(opened_sender.send(Err(cause))),
+            }
         });
         let unreadable = |cause| ReplayError::Unreadable { path: path.into(), cause };
         thread.map_err(unreadable)?;
@@ -68,10 +75,11 @@ fn open_file(path: &Path) -> io::Result<File> {
 }
 
 /// Sends the capture in batches, until it ends, fails or is no longer wanted.
-fn read_ahead(file: File, path: &Path, batches: &mpsc::Sender<Batch>) -> Option<()> {
+fn read_ahead(file: File, path: &Path, batches: &mpsc::Sender<Batch>) -> Result<(), SendError<Batch>> {
     // What comes from a pipe must not wait for a batch to fill.
     let batch_chunks = if file.metadata().is_ok_and(|file| file.is_file()) { BATCH_CHUNKS } else { 1 };
-    let (mut batch, mut bytes) = (Vec::with_capacity(batch_chunks), 0);
+    let mut batch = Vec::with_capacity(batch_chunks);
+    let mut bytes = 0;
     let mut warnings = 0;
     for chunk in CaptureReader::new(file) {
         match chunk {
@@ -86,19 +94,19 @@ fn read_ahead(file: File, path: &Path, batches: &mpsc::Sender<Batch>) -> Option<
                 }
             }
             Err(cause) => {
-                batches.blocking_send(Ok(batch)).ok()?;
-                return batches.blocking_send(Err(cause)).ok();
+                batches.blocking_send(Ok(batch))?;
+                return batches.blocking_send(Err(cause));
             }
         }
         if batch.len() == batch_chunks || bytes >= BATCH_BYTES {
-            batches.blocking_send(Ok(std::mem::replace(&mut batch, Vec::with_capacity(batch_chunks)))).ok()?;
+            batches.blocking_send(Ok(std::mem::replace(&mut batch, Vec::with_capacity(batch_chunks))))?;
             bytes = 0;
         }
     }
     if warnings > MAX_WARNINGS {
         tracing::warn!("replay of {path:?}: {} more warnings were not shown", warnings - MAX_WARNINGS);
     }
-    batches.blocking_send(Ok(batch)).ok()
+    batches.blocking_send(Ok(batch))
 }
 
 fn size(chunk: &Chunk) -> usize {

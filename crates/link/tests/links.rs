@@ -10,20 +10,20 @@ use std::time::Duration;
 
 use futures::FutureExt;
 use packwatch_link::capture::Payload;
-use packwatch_link::{Link, LinkNeeds, Links, Pace};
+use packwatch_link::{Link, LinkError, LinkNeeds, Links, Pace};
 use rustix::pty::{OpenptFlags, openpt, ptsname, unlockpt};
 use tempfile::NamedTempFile;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpListener;
 use tokio::time::{Instant, timeout};
 
-async fn open(spec: &str, pace: Pace) -> Result<Link, String> {
+async fn open(spec: &str, pace: Pace) -> Result<Link, LinkError> {
     let needs = LinkNeeds { baud: Some(115_200), pace, ..LinkNeeds::default() };
-    Links::default().open(&spec.parse().unwrap(), &needs).await.map_err(|error| error.to_string())
+    Links::default().open(&spec.parse().unwrap(), &needs).await
 }
 
 async fn failure(spec: &str) -> String {
-    open(spec, Pace::Fast).await.err().unwrap()
+    open(spec, Pace::Fast).await.err().unwrap().to_string()
 }
 
 async fn receive(link: &mut Link, count: usize) -> Vec<u8> {
@@ -77,7 +77,8 @@ async fn a_serial_port_has_one_user_until_it_is_closed() {
 #[tokio::test]
 async fn what_cannot_be_opened_is_explained() {
     let (file, _) = capture("");
-    let (file, folder) = (file.path().display(), file.path().parent().unwrap().display());
+    let folder = file.path().parent().unwrap().display();
+    let file = file.path().display();
     for (spec, explanation) in [
         (format!("serial:{file}-gone"), "does not exist; plug the adapter in"),
         (format!("serial:{file}"), "is not a serial port"),
@@ -102,7 +103,8 @@ async fn a_gateway_carries_bytes_and_may_hang_up_or_refuse() {
     assert!(link.receive().now_or_never().is_none());
     gateway.write_all(b"reply").await.unwrap();
     assert_eq!(receive(&mut link, 5).await, b"reply");
-    drop((gateway, listener));
+    drop(gateway);
+    drop(listener);
     assert!(link.receive().await.unwrap_err().to_string().contains("closed the connection"));
     assert!(failure(&spec).await.contains("refused the connection"));
 }
@@ -129,7 +131,8 @@ async fn a_paced_replay_keeps_its_gaps_through_cancellation_and_a_clock_that_jum
     let mut link = open(&spec, Pace::Recorded).await.unwrap();
     link.receive().await.unwrap();
     tokio::time::pause();
-    let (start, mut seconds) = (Instant::now(), Vec::new());
+    let start = Instant::now();
+    let mut seconds = Vec::new();
     while seconds.len() < 3 {
         if let Ok(chunk) = timeout(Duration::from_secs(3), link.receive()).await {
             assert!(chunk.unwrap().is_some());

@@ -36,7 +36,8 @@ impl Battery {
 /// Runs `scenario` in the virtual machine with these batteries in range, and checks that they were only ever read.
 pub(super) fn with_batteries(batteries: &[Battery], scenario: impl FnOnce(&Air)) {
     if guest::is_inside() {
-        return scenario(&Air::connect());
+        scenario(&Air::connect());
+        return;
     }
     let simulators: Vec<_> = batteries.iter().map(|one| Simulator::tcp(Device::frozen(one.model)).unwrap()).collect();
     let wiring = batteries.iter().zip(&simulators).map(|(Battery { name, address, module, .. }, simulator)| {

@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use packwatch_harness::{PATIENCE, Signal, packwatch, run};
+use packwatch_harness::{Signal, WAIT_TIMEOUT, packwatch, run};
 use packwatch_sim::Model;
 
 use super::air::{ADAPTERS, Air, Battery, with_batteries};
@@ -67,7 +67,7 @@ fn packs_are_read_in_turn_among_absent_ones(air: &Air) {
     let (mut watch, _wired) = guest::watch(&sources);
     let present = [JK, TWIN, ATY, JBD, DALY];
     watch.wait(DEADLINE, "a first pack", |now| present.iter().any(|battery| now.count("readings", battery.id) > 0.0));
-    watch.expect_readings(PATIENCE, &present.each_ref().map(|battery| battery.id));
+    watch.expect_readings(WAIT_TIMEOUT, &present.each_ref().map(|battery| battery.id));
     watch.spare(&["wired", "jk", "twin"]);
     let read = watch.scrape();
     for Battery { id, .. } in &present {
@@ -82,11 +82,17 @@ fn packs_are_read_in_turn_among_absent_ones(air: &Air) {
     // Somebody who looks at a pack while the collector runs must not take it away.
     let refused = run(&mut packwatch(["scan", "--link", &format!("ble:{}", JK.address)]), "").expect_status(1);
     assert!(refused.stderr.contains("is in use by another source or another packwatch"), "{}", refused.stderr);
-    watch.wait(PATIENCE, "a repeated failure", |now| now.count("failures", "absent0") >= 2.0);
+    watch.wait(WAIT_TIMEOUT, "a repeated failure", |now| now.count("failures", "absent0") >= 2.0);
     assert_eq!(watch.times_logged("absent0", "was not found"), 1);
 
     assert!(watch.collector.process.stop(Signal::TERM).success());
-    present.iter().for_each(|battery| assert_eq!(air.client_of(battery), None, "{} after exit", battery.id));
+    assert_all_are_free(air, &present);
+}
+
+fn assert_all_are_free(air: &Air, batteries: &[Battery]) {
+    for battery in batteries {
+        assert_eq!(air.client_of(battery), None, "{} after exit", battery.id);
+    }
 }
 
 fn a_released_pack_is_free_between_readings(air: &Air) {
@@ -104,18 +110,19 @@ fn a_released_pack_is_free_between_readings(air: &Air) {
     // An exit in the middle of an attempt.
     watch.wait(DEADLINE, "an attempt", |_| air.client_of(&ATY).is_some());
     assert!(watch.collector.process.stop(Signal::TERM).success());
-    [JK, LOCKED, ATY].iter().for_each(|battery| assert_eq!(air.client_of(battery), None, "{} after exit", battery.id));
+    assert_all_are_free(air, &[JK, LOCKED, ATY]);
 }
 
 #[test]
 fn ble_packs_recover_from_every_fault() {
     with_batteries(&[JK, TWIN, ATY], |air| {
-        let (first, _second) = (air.plug(0), air.plug(1));
+        let first = air.plug(0);
+        let _second = air.plug(1);
         let on = |adapter: &str| format!("adapter = '{adapter}'\n");
         let sources = [JK.source(), on(ADAPTERS[0]), ATY.source(), on(ADAPTERS[0]), TWIN.source(), on("hci1")];
         let (mut watch, _wired) = guest::watch(&sources.concat());
         let all = ["jk", "aty", "twin"];
-        watch.expect_readings(PATIENCE, &all);
+        watch.expect_readings(WAIT_TIMEOUT, &all);
         assert_eq!([JK, TWIN].map(|battery| air.client_of(&battery).unwrap()), ADAPTERS);
 
         println!("out of range; connected but silent");

@@ -23,7 +23,7 @@ pub(super) fn is_inside() -> bool {
 pub(super) fn run_this_test(variable: &str, value: &str) {
     // Emulation takes both cores, and the deadlines are in real time.
     static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
-    let _turn = ONE_AT_A_TIME.lock();
+    let _guard = ONE_AT_A_TIME.lock();
     let test = std::thread::current().name().unwrap().to_owned();
     let mut vm = Command::new(repository().join("tests/rig/vm"));
     vm.env(variable, value).env("VM_TIMEOUT", "900");

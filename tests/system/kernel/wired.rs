@@ -4,7 +4,7 @@ use std::os::unix::process::CommandExt;
 use std::process::Command;
 use std::time::Duration;
 
-use packwatch_harness::{PATIENCE, Process, Signal, packwatch, run};
+use packwatch_harness::{Process, Signal, WAIT_TIMEOUT, packwatch, run};
 use packwatch_sim::{Device, Fault, Model, Place, Simulator};
 
 use super::guest::{self, shell, source};
@@ -22,7 +22,9 @@ fn can_buses_and_usb_adapters_recover_and_what_is_missing_is_explained() {
         right.set_values(|values| values.soc_percent = 40.0);
         let port = |device: &Simulator| device.address().rsplit(':').next().unwrap().to_owned();
         guest::run_this_test("VM_USB_SERIAL", &format!("LEFT01={} RIGHT2={}", port(&left), port(&right)));
-        return [left, right].iter().for_each(assert_only_reads);
+        assert_only_reads(&left);
+        assert_only_reads(&right);
+        return;
     }
     guest::wait_until("test -e /dev/ttyUSB0 -a -e /dev/ttyUSB1");
     let listing = run(&mut packwatch(["scan"]), "").expect_status(0);
@@ -73,7 +75,7 @@ fn cansend_frames_are_read_and_nothing_is_sent(watch: &Watch) {
     for (flags, values) in flags.iter().zip(values) {
         shell(&format!("cansend vcan0 18C4E1EF#{values}; cansend vcan0 18C4E2EF#{flags}"));
     }
-    let read = watch.wait(PATIENCE, "the frames", |now| now.count("frames", "chassis") == 6.0);
+    let read = watch.wait(WAIT_TIMEOUT, "the frames", |now| now.count("frames", "chassis") == 6.0);
     let measured = ["voltage_volts", "current_amperes", "state_of_charge_ratio"].map(|name| read.pack(name, "chassis"));
     assert_eq!(measured, [52.8, -12.5, 0.75].map(Some));
     assert_eq!(read.value("bms_temperature_celsius{pack=\"chassis\",sensor=\"min\"}"), -5.0);
@@ -103,7 +105,7 @@ fn a_can_bus_recovers(watch: &Watch) {
     println!("error frames: no acknowledgement, a protocol violation, bus-off");
     let before = watch.scrape();
     shell("cansend vcan1 20000020#0000000000000000; cansend vcan1 20000008#0000040000000000");
-    watch.wait(PATIENCE, "error frames", |now| now.count("can_error_frames", "late") == 2.0);
+    watch.wait(WAIT_TIMEOUT, "error frames", |now| now.count("can_error_frames", "late") == 2.0);
     assert!(!watch.expect_readings(DEADLINE, &["late"]).has_more("failures", &["late"], &before));
     watch.cause(&["late"], || drop(shell("cansend vcan1 20000040#0000000000000000")));
     watch.expect_message("late", "bus-off");
@@ -111,7 +113,7 @@ fn a_can_bus_recovers(watch: &Watch) {
 
     println!("frozen counter");
     device.inject(Fault::FrozenCounter);
-    let frozen = watch.wait(PATIENCE, "the pack to go stale", |now| now.pack("up", "late") == Some(0.0));
+    let frozen = watch.wait(WAIT_TIMEOUT, "the pack to go stale", |now| now.pack("up", "late") == Some(0.0));
     assert_eq!(frozen.pack("voltage_volts", "late"), None);
     device.clear(Fault::FrozenCounter);
     watch.expect_readings(DEADLINE, &["late"]);
@@ -126,9 +128,15 @@ fn usb_adapters_that_swap_names_keep_their_packs(watch: &Watch) {
     let set_plugged = |adapter: &str, state| std::fs::write(format!("{adapter}/authorized"), state).unwrap();
     expect_packs();
     let [first, second] = ["ttyUSB0", "ttyUSB1"].map(adapter_of);
-    watch.cause(&["left", "right"], || [&first, &second].iter().for_each(|adapter| set_plugged(adapter, "0")));
-    ["left", "right"].iter().for_each(|id| watch.expect_message(id, "no USB adapter has the serial number"));
-    [&second, &first].iter().for_each(|adapter| set_plugged(adapter, "1"));
+    watch.cause(&["left", "right"], || {
+        set_plugged(&first, "0");
+        set_plugged(&second, "0");
+    });
+    for id in ["left", "right"] {
+        watch.expect_message(id, "no USB adapter has the serial number");
+    }
+    set_plugged(&second, "1");
+    set_plugged(&first, "1");
     expect_packs();
     assert_eq!(adapter_of("ttyUSB0"), second);
 }
@@ -137,10 +145,10 @@ fn frames_that_overflow_are_counted(watch: &mut Watch) {
     watch.spare(&[]);
     // The source has just reconnected, so its silence timer will not close the socket with the frames in it.
     let before = watch.scrape();
-    watch.wait(PATIENCE, "a new socket", |now| now.has_more("connections", &["chassis"], &before));
+    watch.wait(WAIT_TIMEOUT, "a new socket", |now| now.has_more("connections", &["chassis"], &before));
     watch.collector.process.signal(Signal::STOP);
     let flood = ["vcan0", "-e", "-I", "18C4E2EF", "-L", "8", "-g", "0", "-n", "1000"];
     assert!(Process::start(Command::new("cangen").args(flood)).wait().success());
     watch.collector.process.signal(Signal::CONT);
-    watch.wait(PATIENCE, "the overflow to be counted", |now| now.count("link_overflows", "chassis") > 0.0);
+    watch.wait(WAIT_TIMEOUT, "the overflow to be counted", |now| now.count("link_overflows", "chassis") > 0.0);
 }

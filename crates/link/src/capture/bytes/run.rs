@@ -34,7 +34,8 @@ pub(super) fn find_all(
 }
 
 fn extends(line: &str, run: &[Word], next: &Word) -> bool {
-    let (Some(first), Some(last)) = (run.first(), run.last()) else { return false };
+    let first = &run[0];
+    let last = &run[run.len() - 1];
     let is_same_kind = match (&first.kind, &next.kind) {
         (Kind::Number | Kind::Garbled, Kind::Number | Kind::Garbled) => true,
         (Kind::Prefixed(bytes), Kind::Prefixed(more)) => run.len() > 1 || bytes.len() == more.len() || more.len() > 1,
