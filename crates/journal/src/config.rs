@@ -1,7 +1,7 @@
 use packwatch_config::{Period, Size};
 use serde::{Deserialize, Serialize};
 
-use crate::JournalError;
+use crate::error::{JournalError, MIN_SIZE};
 
 /// The `[journal]` table.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -14,11 +14,9 @@ pub struct JournalConfig {
 }
 
 impl JournalConfig {
-    pub(crate) const MIN_SIZE: Size = Size(64 << 10);
-
     /// Refuses values that cannot work, without touching the disk.
     pub fn validate(&self) -> Result<(), JournalError> {
-        if self.max_size < Self::MIN_SIZE { Err(JournalError::TooSmall(self.max_size)) } else { Ok(()) }
+        if self.max_size < MIN_SIZE { Err(JournalError::TooSmall(self.max_size)) } else { Ok(()) }
     }
 }
 

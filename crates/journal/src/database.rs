@@ -8,11 +8,9 @@ use rusqlite::config::DbConfig;
 use rusqlite::{Connection, MAIN_DB, OpenFlags, OptionalExtension};
 
 use crate::error::Fault;
-use crate::record::{Lane, PerLane, Record, Row};
+use crate::record::{FORMAT_VERSION, Lane, PerLane, Record, Row};
 use crate::state::{Snapshot, State};
 
-/// SQLite's `user_version`.
-pub(crate) const FORMAT_VERSION: i32 = 1;
 pub(crate) const FILE: &str = "journal.db";
 pub(crate) const LOG_FILE: &str = "journal.db-wal";
 /// A sync writes whole pages, so small ones spare the SD card, and they pack rows of about a kilobyte more tightly.
@@ -187,17 +185,21 @@ impl Database {
             return Ok(());
         }
         self.connection.execute_batch("PRAGMA wal_checkpoint(PASSIVE)")?;
-        self.transaction(|database| database.delete_delivered(changes.floor).and_then(|()| database.shrink()))?;
+        self.transaction(|database| {
+            database.delete_delivered(changes.floor)?;
+            database.shrink()
+        })?;
         self.connection.execute_batch("PRAGMA wal_checkpoint(PASSIVE)")?;
         if has_room(self)? { Ok(()) } else { Err(Fault::Full) }
     }
 
     fn delete_delivered(&self, floor: PerLane<u64>) -> Result<(), Fault> {
-        Lane::ALL.into_iter().try_for_each(|lane| {
+        for lane in Lane::ALL {
             let table = lane.table();
             let oldest = format!("SELECT id FROM {table} WHERE id <= ? ORDER BY id LIMIT {MAX_DELETED_ROWS}");
-            self.execute(&format!("DELETE FROM {table} WHERE id IN ({oldest})"), floor[lane])
-        })
+            self.execute(&format!("DELETE FROM {table} WHERE id IN ({oldest})"), floor[lane])?;
+        }
+        Ok(())
     }
 
     fn shrink(&self) -> Result<(), Fault> {
@@ -253,7 +255,10 @@ impl Database {
             self.shrink()?;
         }
         let mut oldest = None;
-        self.read(Lane::Events, 0, |row| oldest.replace(row.first).is_some())?;
+        self.read(Lane::Events, 0, |row| {
+            oldest = Some(row.first);
+            false
+        })?;
         Ok(Usage { bytes: file_bytes.saturating_sub(free_bytes), oldest, evicted })
     }
 

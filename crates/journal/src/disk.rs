@@ -88,7 +88,8 @@ impl Disk {
     }
 
     fn folder(&self) -> PathBuf {
-        let (folder, new_folder) = (self.data_dir.join(FOLDER), self.data_dir.join(NEW_FOLDER));
+        let folder = self.data_dir.join(FOLDER);
+        let new_folder = self.data_dir.join(NEW_FOLDER);
         if !folder.exists() && new_folder.exists() { new_folder } else { folder }
     }
 
@@ -148,7 +149,8 @@ impl Disk {
 
     /// Builds a new journal of what can be read of the damaged one, and sets that aside. Returns where.
     fn replace(&self, changes: &Changes) -> Result<PathBuf, Fault> {
-        let (folder, new_folder) = (self.data_dir.join(FOLDER), self.data_dir.join(NEW_FOLDER));
+        let folder = self.data_dir.join(FOLDER);
+        let new_folder = self.data_dir.join(NEW_FOLDER);
         let size = |file| fs::metadata(folder.join(file)).map_or(0, |metadata| metadata.len());
         // Finding this out by trying would write the whole journal again at every attempt.
         if free_disk_bytes(&folder)? < size(FILE) + size(LOG_FILE) {
@@ -162,7 +164,10 @@ impl Disk {
         let mut rows = Vec::new();
         let mut flush = |rows: &mut Vec<(Lane, Row)>| {
             database.transaction(|database| {
-                rows.drain(..).try_for_each(|(lane, row)| database.insert(changes.journal_id, lane, &row))
+                for (lane, row) in rows.drain(..) {
+                    database.insert(changes.journal_id, lane, &row)?;
+                }
+                Ok(())
             })
         };
         let mut bytes = 0;

@@ -4,14 +4,16 @@ use std::path::{Path, PathBuf};
 use packwatch_config::Size;
 use rusqlite::{ErrorCode, ffi};
 
-use crate::JournalConfig;
-use crate::database::FORMAT_VERSION;
+use crate::record::FORMAT_VERSION;
+
+/// The least `max_size`.
+pub(crate) const MIN_SIZE: Size = Size(64 << 10);
 
 /// Why the journal cannot be opened or written.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum JournalError {
     /// `max_size` would not hold one batch.
-    #[error("journal.max_size is {0}, which is too small; set it to at least {min}", min = JournalConfig::MIN_SIZE)]
+    #[error("journal.max_size is {0}, which is too small; set it to at least {MIN_SIZE}")]
     TooSmall(Size),
     /// A second collector has the same `data_dir`.
     #[error("{0} is in use by another packwatch; stop that one, or give this one its own data_dir")]
@@ -44,6 +46,11 @@ pub enum JournalError {
     /// Events were appended faster than they could be saved or kept.
     #[error("events were dropped before they reached the disk; check that the disk works and keeps up")]
     Dropped,
+    /// Its thread has panicked.
+    #[error(
+        "the journal stopped because of a bug, so nothing more can be saved; start packwatch again, and report this"
+    )]
+    Crashed,
     /// It has been closed.
     #[error("the journal is closed")]
     Closed,

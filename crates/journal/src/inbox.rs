@@ -8,10 +8,8 @@ use packwatch_model::{Event, PackId, Totals};
 use parking_lot::{Condvar, Mutex, RwLock};
 use tokio::sync::{Notify, oneshot, watch};
 
-use crate::JournalError;
 use crate::clock::{ClockStep, ClockWatch, Era};
 use crate::record::PerLane;
-use crate::writer::Writer;
 
 /// With this many events waiting, the writer is woken to encode them, which shrinks them twentyfold.
 pub(crate) const WAKE_EVENTS: usize = 512;
@@ -22,10 +20,11 @@ pub(crate) const MAX_EVENTS: usize = 65_536;
 /// How many clock steps wait to be recorded.
 const MAX_STEPS: usize = 16;
 
-pub(crate) type Call = Box<dyn FnOnce(&mut Writer) + Send>;
+/// Something for the writer `W` to do on its thread.
+pub(crate) type Call<W> = Box<dyn FnOnce(&mut W) + Send>;
 
-pub(crate) struct Shared {
-    pub(crate) inbox: Mutex<Inbox>,
+pub(crate) struct Shared<W> {
+    pub(crate) inbox: Mutex<Inbox<W>>,
     pub(crate) wake: Condvar,
     /// Held for reading by whoever adds several things that must be saved together.
     pub(crate) atomic_group: RwLock<()>,
@@ -38,8 +37,9 @@ pub(crate) struct Shared {
     pub(crate) emptied: Notify,
 }
 
-pub(crate) struct Inbox {
+pub(crate) struct Inbox<W> {
     pub(crate) work: Work,
+    pub(crate) calls: Vec<Call<W>>,
     /// Everything that `set_state` has set.
     pub(crate) values: BTreeMap<String, Vec<u8>>,
     pub(crate) clock: ClockWatch,
@@ -59,7 +59,6 @@ pub(crate) struct Work {
     pub(crate) values: BTreeMap<String, Option<Vec<u8>>>,
     pub(crate) totals: HashMap<PackId, Totals>,
     pub(crate) steps: Vec<ClockStep>,
-    pub(crate) calls: Vec<Call>,
     /// Some of the events must be kept however long the disk fails.
     pub(crate) must_keep: bool,
     pub(crate) dropped: u64,
@@ -82,44 +81,40 @@ pub(crate) struct Progress {
     pub(crate) is_final: bool,
 }
 
-impl Shared {
+impl<W> Shared<W> {
     /// Has the writer run `work`, after it has taken everything that was added before.
-    pub(crate) fn tell(&self, work: impl FnOnce(&mut Writer) + Send + 'static) {
+    pub(crate) fn tell(&self, work: impl FnOnce(&mut W) + Send + 'static) {
         let mut inbox = self.inbox.lock();
         if !inbox.is_closed {
-            inbox.work.calls.push(Box::new(work));
+            inbox.calls.push(Box::new(work));
             self.wake.notify_one();
         }
     }
 
     /// Like [`Shared::tell`], with an answer, which is `None` once the journal is closed.
-    pub(crate) async fn ask<T: Send + 'static>(
-        &self,
-        work: impl FnOnce(&mut Writer) -> T + Send + 'static,
-    ) -> Option<T> {
+    pub(crate) async fn ask<T: Send + 'static>(&self, work: impl FnOnce(&mut W) -> T + Send + 'static) -> Option<T> {
         let (answer, answered) = oneshot::channel();
-        self.tell(move |writer| drop(answer.send(work(writer))));
+        self.tell(move |writer| {
+            // Whoever asked may have stopped waiting.
+            let _ = answer.send(work(writer));
+        });
         answered.await.ok()
     }
 
-    pub(crate) async fn sync(&self) -> Result<(), JournalError> {
-        let (answer, answered) = oneshot::channel();
-        self.tell(|writer| writer.answer_after_sync(answer));
-        answered.await.unwrap_or(Err(JournalError::Closed))
-    }
-
     /// Waits until there is something to do, or for `timeout`, and takes all that is there.
-    pub(crate) fn take_work(&self, timeout: Duration) -> Work {
-        let is_idle = |inbox: &mut Inbox| {
-            !inbox.work.is_urgent && inbox.work.calls.is_empty() && inbox.work.events.len() < WAKE_EVENTS
+    pub(crate) fn take_work(&self, timeout: Duration) -> (Work, Vec<Call<W>>) {
+        let is_idle = |inbox: &mut Inbox<W>| {
+            !inbox.work.is_urgent && inbox.calls.is_empty() && inbox.work.events.len() < WAKE_EVENTS
         };
         self.wake.wait_while_for(&mut self.inbox.lock(), is_idle, timeout);
         let _nothing_half_added = self.atomic_group.write();
         let mut inbox = self.inbox.lock();
         inbox.poll_clock();
-        let work = std::mem::take(&mut inbox.work);
+        let mut work = std::mem::take(&mut inbox.work);
+        work.is_last = inbox.is_sealed;
+        work.must_close = inbox.is_closed;
         self.emptied.notify_waiters();
-        Work { is_last: inbox.is_sealed, must_close: inbox.is_closed, ..work }
+        (work, std::mem::take(&mut inbox.calls))
     }
 
     pub(crate) fn seal(&self, and_close: bool) {
@@ -132,7 +127,7 @@ impl Shared {
     }
 }
 
-impl Inbox {
+impl<W> Inbox<W> {
     pub(crate) fn poll_clock(&mut self) {
         if let Some(step) = self.clock.poll() {
             if self.unrecorded_steps.len() < MAX_STEPS {

@@ -20,9 +20,9 @@ pub struct Journal(Arc<Handle>);
 struct Handle {
     id: u64,
     first_sequence: u64,
-    shared: Arc<Shared>,
-    /// Its sender is dropped once the writer has closed the files.
-    running: watch::Receiver<()>,
+    shared: Arc<Shared<Writer>>,
+    /// Set once the writer has closed the files. After a panic, its sender is dropped instead.
+    has_closed: watch::Receiver<bool>,
 }
 
 /// When an event is synced.
@@ -50,16 +50,16 @@ impl Journal {
     ) -> Result<Self, JournalError> {
         config.validate()?;
         let writer = Writer::open(data_dir, config, live.component(Role::Core, "journal"), clock)?;
-        let (is_running, running) = watch::channel(());
+        let (closing, has_closed) = watch::channel(false);
         let handle = Handle {
             id: writer.journal_id(),
             first_sequence: writer.next_sequence(),
             shared: writer.shared(),
-            running,
+            has_closed,
         };
         let thread = std::thread::Builder::new().name("journal".into()).spawn(move || {
             writer.run();
-            drop(is_running);
+            closing.send_replace(true);
         });
         thread.map_err(|error| Fault::from(error).at(data_dir))?;
         Ok(Self(Arc::new(handle)))
@@ -207,11 +207,23 @@ impl Journal {
     /// Saves the cursors and whatever else is left, and releases `data_dir`.
     pub async fn close(&self) {
         self.shared().seal(true);
-        // Nothing is ever sent: this returns when the sender is dropped.
-        let _ = self.0.running.clone().changed().await;
+        self.ended_in_order().await;
     }
 
-    pub(crate) fn shared(&self) -> &Shared {
+    /// Resolves only if the journal's thread has panicked. Nothing is saved from then on, so the process should exit.
+    pub async fn crashed(&self) -> JournalError {
+        if self.ended_in_order().await {
+            std::future::pending::<()>().await;
+        }
+        JournalError::Crashed
+    }
+
+    /// Waits until the thread has ended.
+    async fn ended_in_order(&self) -> bool {
+        self.0.has_closed.clone().wait_for(|has_closed| *has_closed).await.is_ok()
+    }
+
+    pub(crate) fn shared(&self) -> &Shared<Writer> {
         &self.0.shared
     }
 

@@ -15,6 +15,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+/// SQLite's `user_version`.
+pub(crate) const FORMAT_VERSION: i32 = 1;
 const STATE_TABLE: u8 = 2;
 
 /// A series of events, numbered without gaps by their positions.

@@ -70,13 +70,15 @@ impl Pages {
     fn payload(&self, mut cell: &[u8]) -> Option<Vec<u8>> {
         let length = usize::try_from(varint(&mut cell)?).ok().filter(|length| *length <= MAX_PAYLOAD_BYTES)?;
         let _row_id = varint(&mut cell)?;
-        let (max_local, min_local) = (PAGE - 35, (PAGE - 12) * 32 / 255 - 23);
+        let max_local = PAGE - 35;
+        let min_local = (PAGE - 12) * 32 / 255 - 23;
         if length <= max_local {
             return Some(cell.get(..length)?.to_vec());
         }
         let local = Some(min_local + (length - min_local) % (PAGE - 4)).filter(|local| *local <= max_local);
         let (local, rest) = cell.split_at_checked(local.unwrap_or(min_local))?;
-        let (mut payload, mut next) = (local.to_vec(), *rest.first_chunk()?);
+        let mut payload = local.to_vec();
+        let mut next = *rest.first_chunk()?;
         while payload.len() < length {
             let page = self.get(u32::from_be_bytes(next))?;
             let (link, content) = page.split_first_chunk()?;
@@ -90,7 +92,9 @@ impl Pages {
 
 /// The frames of the log's present round, which share the salt of its first, up to the last commit.
 fn committed_frames(log: &File) -> HashMap<u32, u64> {
-    let (mut committed, mut pending, mut first_salt) = (HashMap::new(), Vec::new(), None);
+    let mut committed = HashMap::new();
+    let mut pending = Vec::new();
+    let mut first_salt = None;
     for offset in (LOG_HEADER_BYTES..).step_by(FRAME_HEADER_BYTES as usize + PAGE) {
         let Some(header) = read_at::<16>(log, offset) else { break };
         let [page, pages_after_commit, salt @ ..] = [0, 1, 2, 3].map(|at| u32::from_be_bytes(header.as_chunks().0[at]));

@@ -64,7 +64,9 @@ impl Unsynced {
     }
 
     pub(crate) fn saved(&mut self) {
-        (self.rows, self.kept, self.bytes) = Default::default();
+        self.rows = PerLane::default();
+        self.kept.clear();
+        self.bytes = 0;
     }
 
     /// Drops the oldest row if there are too many. The copies of alarms go last.

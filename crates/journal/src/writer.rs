@@ -1,19 +1,19 @@
 //! The thread that owns the disk.
 
+mod health;
 mod reading;
-mod trouble;
 
 use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use health::WriterHealth;
 use packwatch_live::Component;
 use packwatch_model::{PackId, Totals};
 use parking_lot::Mutex;
 pub(crate) use reading::{Request, Rows};
 use tokio::sync::oneshot;
-use trouble::Trouble;
 
 use crate::clock::{ClockStep, ClockWatch, TimeSource};
 use crate::corrections::{Correction, Corrections};
@@ -34,11 +34,11 @@ const DELETE_STEP: u64 = 4096;
 const MAX_SYNC_BYTES: u64 = 1 << 20;
 
 pub(crate) struct Writer {
-    shared: Arc<Shared>,
+    shared: Arc<Shared<Self>>,
     config: JournalConfig,
     id: u64,
     disk: Disk,
-    trouble: Trouble,
+    health: WriterHealth,
     /// Tells this run from every other, also of a copy of the journal.
     run_id: u64,
     first_of_run: u64,
@@ -71,6 +71,7 @@ impl Writer {
         head.sequence = (head.sequence + SEQUENCE_JUMP).max(clock.read().wall_ms.max(0).cast_unsigned() * 1000);
         let inbox = Inbox {
             work: Work { is_urgent: true, ..Work::default() },
+            calls: Vec::new(),
             values: state.under(VALUE).map(|(key, value)| (key.to_owned(), value.to_vec())).collect(),
             clock: ClockWatch::new(clock, head.sequence),
             unrecorded_steps: Vec::new(),
@@ -90,7 +91,7 @@ impl Writer {
         };
         let mut writer = Self {
             shared: Arc::new(shared),
-            trouble: Trouble::new(component),
+            health: WriterHealth::new(component),
             config: config.clone(),
             id,
             disk,
@@ -121,21 +122,25 @@ impl Writer {
         self.head.sequence
     }
 
-    pub(crate) fn shared(&self) -> Arc<Shared> {
+    pub(crate) fn shared(&self) -> Arc<Shared<Self>> {
         self.shared.clone()
     }
 
     pub(crate) fn run(mut self) {
         let tick = self.config.sync_interval.0.clamp(Duration::from_millis(10), Duration::from_secs(1));
         loop {
-            let mut work = self.shared.take_work(self.time_to_sync().map_or(tick, |left| left.min(tick)));
+            let (mut work, calls) = self.shared.take_work(self.time_to_sync().map_or(tick, |left| left.min(tick)));
             self.accept(&mut work);
-            work.steps.iter().for_each(|step| self.correct(step));
-            work.calls.into_iter().for_each(|call| call(&mut self));
+            for step in &work.steps {
+                self.correct(step);
+            }
+            for call in calls {
+                call(&mut self);
+            }
             let is_due = work.is_urgent
                 || !self.waiters.is_empty()
                 || self.time_to_sync() == Some(Duration::ZERO)
-                || (!self.trouble.is_failing() && self.is_pressed());
+                || (!self.health.is_failing() && self.is_pressed());
             if is_due {
                 self.sync(work.is_last);
             }
@@ -146,14 +151,10 @@ impl Writer {
         }
     }
 
-    pub(crate) fn answer_after_sync(&mut self, waiter: oneshot::Sender<Result<(), JournalError>>) {
-        self.waiters.push(waiter);
-    }
-
     pub(crate) fn keep_for(&mut self, sinks: Vec<String>, others: OtherSinks) {
         let lost = self.cursors.keep_for(sinks, others, &self.head, &mut self.state);
         if lost > 0 {
-            self.trouble.component().lost("sink_removed", lost);
+            self.health.component().lost("sink_removed", lost);
         }
         self.save_soon();
     }
@@ -163,13 +164,13 @@ impl Writer {
         let first = self.head.sequence;
         for (era, event) in work.events.drain(..) {
             if let Err(error) = self.unsynced.push(&mut self.head, era, &event) {
-                self.trouble.refused(&event, &error);
+                self.health.refused(&event, &error);
             }
         }
         if work.must_keep {
             self.unsynced.keep(first..self.head.sequence);
         }
-        self.trouble.dropped("disk_too_slow", work.dropped);
+        self.health.dropped("disk_too_slow", work.dropped);
         for (key, value) in std::mem::take(&mut work.values) {
             self.state.set(&format!("{VALUE}{key}"), value);
         }
@@ -182,13 +183,13 @@ impl Writer {
     fn correct(&mut self, step: &ClockStep) {
         let step_s = step.step_ms as f64 / 1000.0;
         let Some(eras) = step.wrong_eras.clone() else {
-            return tracing::warn!(
-                "the clock stepped by {step_s:+} s; it had been synchronised, so earlier times stand"
-            );
+            tracing::warn!("the clock stepped by {step_s:+} s; it had been synchronised, so earlier times stand");
+            return;
         };
         tracing::info!("the clock stepped by {step_s:+} s; undelivered events get the corrected time");
         self.unsynced.close_row(&mut self.head);
-        let (handed_out, end) = (self.cursors.handed_out(), self.head.end[Lane::Events]);
+        let handed_out = self.cursors.handed_out();
+        let end = self.head.end[Lane::Events];
         Arc::make_mut(&mut self.corrections).add(Correction { eras, shift_ms: step.step_ms, handed_out, end });
         self.state.set_json(CORRECTIONS, &self.corrections);
         self.has_unsaved_correction = true;
@@ -203,7 +204,7 @@ impl Writer {
     fn time_to_sync(&self) -> Option<Duration> {
         let interval = self.config.sync_interval.0;
         let planned = self.unsaved_since.map(|since| since + interval - self.last_sync_took.min(interval / 2));
-        let due = planned.into_iter().chain(self.trouble.next_attempt()).min()?;
+        let due = planned.into_iter().chain(self.health.next_attempt()).min()?;
         Some(due.saturating_duration_since(Instant::now()))
     }
 
@@ -234,15 +235,17 @@ impl Writer {
         if Arc::make_mut(&mut self.corrections).forget_before(self.head.floor[Lane::Events]) {
             self.state.set_json(CORRECTIONS, &self.corrections);
         }
-        self.unshown_totals.iter().for_each(|(id, totals)| self.state.set_totals(id, *totals));
+        for (id, totals) in &self.unshown_totals {
+            self.state.set_totals(id, *totals);
+        }
 
-        let has_news = self.state.has_changed() || self.is_pressed() || self.trouble.is_failing();
-        if has_news && (is_last_chance || self.trouble.next_attempt().is_none_or(|attempt| attempt <= started)) {
+        let has_news = self.state.has_changed() || self.is_pressed() || self.health.is_failing();
+        if has_news && (is_last_chance || self.health.next_attempt().is_none_or(|attempt| attempt <= started)) {
             self.commit();
             self.last_sync_took = started.elapsed();
         }
         while let Some((lane, row)) = self.unsynced.drop_excess() {
-            self.trouble.forgot(lane, &row);
+            self.health.forgot(lane, &row);
         }
         // While the disk fails, totals that a crash could lower are better than totals that stand still.
         for (id, totals) in self.unshown_totals.drain() {
@@ -252,14 +255,17 @@ impl Writer {
         // Whoever is answered must find the events readable.
         self.publish(false);
         if !self.waiters.is_empty() {
-            let outcome = self.trouble.take_outcome();
-            self.waiters.drain(..).for_each(|waiter| drop(waiter.send(outcome.clone())));
+            let outcome = self.health.take_outcome();
+            for waiter in self.waiters.drain(..) {
+                // It may have stopped waiting.
+                let _ = waiter.send(outcome.clone());
+            }
         }
     }
 
     fn commit(&mut self) {
         let mut floor = self.head.floor;
-        if self.usage.bytes < self.config.max_size.0 / 4 && !self.trouble.is_failing() && !self.disk.is_damaged() {
+        if self.usage.bytes < self.config.max_size.0 / 4 && !self.health.is_failing() && !self.disk.is_damaged() {
             floor[Lane::Events] -= floor[Lane::Events] % DELETE_STEP;
         }
         let rows = Lane::ALL.into_iter().flat_map(|lane| self.unsynced.rows(lane).map(move |row| (lane, row)));
@@ -272,22 +278,24 @@ impl Writer {
             max_bytes,
         });
         if let Some(salvaged) = self.disk.take_salvaged() {
-            self.trouble.salvaged(&salvaged);
+            self.health.salvaged(&salvaged);
         }
         match result {
             Ok(usage) => {
                 let events = self.unsynced.events();
                 self.unsynced.saved();
                 self.state.saved();
-                (self.synced, self.usage, self.has_unsaved_correction) = (self.head.end, usage, false);
+                self.synced = self.head.end;
+                self.usage = usage;
+                self.has_unsaved_correction = false;
                 let mut lost = 0;
                 for lane in Lane::ALL {
-                    lost += self.cursors.evict(lane, usage.evicted[lane], self.trouble.component());
+                    lost += self.cursors.evict(lane, usage.evicted[lane], self.health.component());
                     self.head.floor[lane] = self.head.floor[lane].max(usage.evicted[lane]);
                 }
-                self.trouble.committed(events, usage.bytes, self.config.max_size, lost);
+                self.health.committed(events, usage.bytes, self.config.max_size, lost);
             }
-            Err(error) => self.trouble.failed(error),
+            Err(error) => self.health.failed(error),
         }
     }
 
@@ -299,9 +307,9 @@ impl Writer {
             0 => u64::MAX,
             _ => (stored as f64 * self.config.max_size.0 as f64 / self.usage.bytes as f64) as u64,
         };
-        let kept = if self.trouble.is_failing() { self.head.end } else { self.synced };
+        let kept = if self.health.is_failing() { self.head.end } else { self.synced };
         self.cursors.show_backlogs(kept, now);
-        self.trouble.tick(now);
+        self.health.tick(now);
         self.shared.progress.send_if_modified(|progress| {
             let new = Progress { synced: self.synced, kept, capacity, is_final: is_final || progress.is_final };
             std::mem::replace(progress, new) != new
@@ -313,14 +321,23 @@ impl Writer {
     }
 }
 
+impl Shared<Writer> {
+    /// Has the writer sync now, and returns how that went.
+    pub(crate) async fn sync(&self) -> Result<(), JournalError> {
+        let (answer, answered) = oneshot::channel();
+        self.tell(|writer| writer.waiters.push(answer));
+        answered.await.unwrap_or(Err(JournalError::Closed))
+    }
+}
+
 /// Also after a panic, nobody must be left waiting, and the user must hear of it.
 impl Drop for Writer {
     fn drop(&mut self) {
         self.shared.seal(true);
-        let unanswered = std::mem::take(&mut self.shared.inbox.lock().work);
+        let unanswered = std::mem::take(&mut self.shared.inbox.lock().calls);
         drop(unanswered);
         self.shared.progress.send_modify(|progress| progress.is_final = true);
         self.shared.emptied.notify_waiters();
-        self.trouble.ended(self.unsynced.events());
+        self.health.ended(self.unsynced.events());
     }
 }

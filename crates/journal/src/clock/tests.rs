@@ -35,7 +35,8 @@ async fn what_a_sink_may_have_delivered_is_resent_with_the_same_time() {
     let folder = tempdir().unwrap();
     let machine = Machine::booted_at(1000);
     let journal = machine.open(folder.path());
-    let (mut timed_out, mut refused) = (reader(&journal, "timed-out"), reader(&journal, "refused"));
+    let mut timed_out = reader(&journal, "timed-out");
+    let mut refused = reader(&journal, "refused");
     machine.collect(&journal, 1).await;
     assert_eq!((seconds(&mut timed_out).await, seconds(&mut refused).await), (vec![1000], vec![1000]));
     refused.rewind();
@@ -107,7 +108,8 @@ impl Machine {
         for _ in 0..count {
             journal.append(event_at(self.read().wall_ms / 1000), Urgency::Batched);
             let clocks = &mut self.0.lock().0;
-            (clocks.wall_ms, clocks.steady_ms) = (clocks.wall_ms + 1000, clocks.steady_ms + 1000);
+            clocks.wall_ms += 1000;
+            clocks.steady_ms += 1000;
         }
         journal.synced().await.unwrap();
     }

@@ -48,8 +48,12 @@ impl Encoder {
         let time_ms = event.time.map_or(0, |time| time.as_millisecond());
         let change = zigzag(time_ms - run.last_ms.unwrap_or(time_ms));
         run.stream.unsigned(change << 2 | u64::from(event.time.is_some()) << 1 | u64::from(is_new_shape));
-        (run.earliest_ms, run.latest_ms) = (run.earliest_ms.min(time_ms), run.latest_ms.max(time_ms));
-        run.first_ms = if run.last_ms.replace(time_ms).is_none() { time_ms } else { run.first_ms };
+        run.earliest_ms = run.earliest_ms.min(time_ms);
+        run.latest_ms = run.latest_ms.max(time_ms);
+        if run.last_ms.is_none() {
+            run.first_ms = time_ms;
+        }
+        run.last_ms = Some(time_ms);
         if is_new_shape {
             let shape = self.shape_indices.get(&*self.split.shape).copied().unwrap_or_else(|| {
                 let shape = Arc::<[u8]>::from(&*self.split.shape);
@@ -87,7 +91,9 @@ impl Encoder {
     pub fn finish(&mut self) -> Vec<u8> {
         let mut plain = Vec::new();
         plain.count(self.shapes.len());
-        self.shapes.drain(..).for_each(|shape| plain.bytes(&shape));
+        for shape in self.shapes.drain(..) {
+            plain.bytes(&shape);
+        }
         plain.count(self.runs.len());
         for run in self.runs.drain(..) {
             plain.bytes(&run.description);
@@ -102,7 +108,8 @@ impl Encoder {
         plain.append(&mut self.order);
         self.run_indices.clear();
         self.shape_indices.clear();
-        (self.events, self.weight) = (0, 0);
+        self.events = 0;
+        self.weight = 0;
 
         let frame = self.compressor.set_compression_level(ZSTD_LEVEL).and_then(|()| self.compressor.compress(&plain));
         [&[VERSION][..], &frame.expect("zstd fails only without memory, given a buffer of its own choosing")].concat()

@@ -68,7 +68,8 @@ impl History {
             for index in set_bits(changed) {
                 left = if self.is_fresh { left } else { decimals[index] };
                 left.write(numbers[index], out);
-                (before[index], decimals[index]) = (numbers[index], left);
+                before[index] = numbers[index];
+                decimals[index] = left;
             }
         }
         self.is_fresh = false;

@@ -129,7 +129,9 @@ impl Split {
         self.shape.unsigned(protections.is_some().into());
         if let Some(protections) = protections {
             self.names_follow(protections.iter().len());
-            protections.iter().for_each(|name| self.shape.text(name));
+            for name in protections.iter() {
+                self.shape.text(name);
+            }
         }
         self.shape.optional(protections_raw, Put::unsigned);
         self.fields(extra);
@@ -301,7 +303,9 @@ pub(super) fn fill(body: &mut Body, numbers: &[Number]) {
             reading.balance_current_a = next();
             reading.suspect = next().is_some_and(is_on);
             reading.cells_v.fill_with(&mut next);
-            reading.temperatures_c.values_mut().for_each(|value| *value = next().unwrap_or(f64::NAN));
+            for temperature_c in reading.temperatures_c.values_mut() {
+                *temperature_c = next().unwrap_or(f64::NAN);
+            }
             &mut reading.extra
         }
         Body::Info(info) => &mut info.extra,

@@ -39,12 +39,15 @@ impl Writer {
     /// `None` if the rows cannot be had just now.
     pub(crate) fn read(&mut self, request: &Request) -> Option<Rows> {
         let cursor = self.cursors.get(&request.sink)?;
-        let (lane, start) = (cursor.lane, request.position.max(cursor.position));
+        let lane = cursor.lane;
+        let start = request.position.max(cursor.position);
         // A corrected time must not go out before it is certain to be the same after a crash.
         if self.has_unsaved_correction && !request.include_unsynced {
             return None;
         }
-        let (mut rows, mut bytes, mut has_room) = (Vec::new(), 0, true);
+        let mut rows = Vec::new();
+        let mut bytes = 0;
+        let mut has_room = true;
         let mut take = |row: Row| {
             bytes += row.batch.len();
             has_room = bytes < MAX_READ_BYTES && row.end() - start < request.max_events as u64;
@@ -56,19 +59,24 @@ impl Writer {
         if start < end {
             // A commit that failed may have left later rows behind.
             let read = self.disk.read(lane, start, |row| {
-                row.end() <= end && {
-                    wants_more = take(row);
-                    wants_more
+                if row.end() > end {
+                    return false;
                 }
+                wants_more = take(row);
+                wants_more
             });
             if let Err(error) = read {
-                self.trouble.unreadable(&error, self.disk.is_damaged());
+                self.health.unreadable(&error, self.disk.is_damaged());
                 return None;
             }
         }
-        if wants_more && request.include_unsynced && self.trouble.is_failing() {
+        if wants_more && request.include_unsynced && self.health.is_failing() {
             end = self.head.end[lane];
-            self.unsynced.rows(lane).filter(|row| row.end() > start).cloned().all(&mut take);
+            for row in self.unsynced.rows(lane).filter(|row| row.end() > start) {
+                if !take(row.clone()) {
+                    break;
+                }
+            }
         }
         let end = rows.last().filter(|_| !has_room).map_or(end.max(start), Row::end);
 
@@ -76,11 +84,12 @@ impl Writer {
         let mut expected = start.max(cursor.counted);
         for (first, end) in rows.iter().map(|row| (row.first, row.end())).chain([(end, end)]) {
             if first > expected {
-                cursor.missed(first - expected, self.trouble.component());
+                cursor.missed(first - expected, self.health.component());
             }
             expected = expected.max(end);
         }
-        (cursor.counted, cursor.handed_out) = (expected, cursor.handed_out.max(end));
+        cursor.counted = expected;
+        cursor.handed_out = cursor.handed_out.max(end);
         if rows.is_empty() && start == cursor.position {
             cursor.advance(end);
         }

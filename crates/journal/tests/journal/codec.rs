@@ -33,7 +33,9 @@ fn limits_are_refused_with_their_reason() {
     let mut encoder = Encoder::default();
     assert_eq!(encoder.push(&reading(vec![None; 100_000])), Err(EncodeError::TooLarge));
     let small = reading(Vec::new());
-    (0..MAX_EVENTS).for_each(|_| encoder.push(&small).unwrap());
+    for _ in 0..MAX_EVENTS {
+        encoder.push(&small).unwrap();
+    }
     assert_eq!(encoder.push(&small), Err(EncodeError::Full));
     assert_eq!(decode(&encoder.finish()).unwrap().len(), MAX_EVENTS);
 
@@ -43,7 +45,8 @@ fn limits_are_refused_with_their_reason() {
 
 #[test]
 fn a_batch_of_the_largest_events_is_full_before_it_is_too_large_to_read() {
-    let (mut encoder, large) = (Encoder::default(), reading(vec![Some(0.1 + 0.2); 65_000]));
+    let mut encoder = Encoder::default();
+    let large = reading(vec![Some(0.1 + 0.2); 65_000]);
     while !encoder.is_full() {
         encoder.push(&large).unwrap();
     }
@@ -60,7 +63,9 @@ proptest! {
         };
         let mut events: Vec<_> = rows.into_iter().map(reading).collect();
         let pack = events[0].pack.clone();
-        events.iter_mut().for_each(|event| event.pack = pack.clone());
+        for event in &mut events {
+            event.pack = pack.clone();
+        }
         let decoded = decode(&encode(&events)).unwrap();
         prop_assert_eq!(Vec::from_iter(decoded.iter().map(bits)), Vec::from_iter(events.iter().map(bits)));
     }
@@ -109,7 +114,9 @@ fn reading(cells_v: Vec<Option<f64>>) -> Event {
 
 fn encode(events: &[Event]) -> Vec<u8> {
     let mut encoder = Encoder::default();
-    events.iter().for_each(|event| encoder.push(event).unwrap());
+    for event in events {
+        encoder.push(event).unwrap();
+    }
     encoder.finish()
 }
 

@@ -105,7 +105,7 @@ async fn a_fast_producer_that_waits_for_room_loses_nothing_to_a_small_cap() {
     let opened = Opened::with(folder.path(), JournalConfig { max_size: Size(1 << 20), ..JournalConfig::default() });
     let opened = Arc::new(opened);
     opened.journal.keep_for(["slow"], OtherSinks::Removed);
-    let (mut reader, _part) = opened.reader("slow");
+    let (mut reader, _component) = opened.reader("slow");
     let producer = opened.clone();
     tokio::spawn(async move {
         for number in 0..45_000 {
@@ -185,11 +185,12 @@ async fn totals_show_only_once_saved_and_are_kept_with_the_states() {
 async fn a_backlog_is_overdue_only_after_the_batching_delay_of_its_sink() {
     let folder = tempdir().unwrap();
     let opened = Opened::at(folder.path());
-    let ((patient, patient_part), (_eager, eager_part)) = (opened.reader("patient"), opened.reader("eager"));
+    let (patient, patient_component) = opened.reader("patient");
+    let (_eager, eager_component) = opened.reader("eager");
     patient.set_batching_delay(Duration::from_secs(3600));
     opened.save(0..3).await;
-    until("it is overdue", || eager_part.status().backlog.unwrap().overdue > Duration::ZERO).await;
-    let backlog = patient_part.status().backlog.unwrap();
+    until("it is overdue", || eager_component.status().backlog.unwrap().overdue > Duration::ZERO).await;
+    let backlog = patient_component.status().backlog.unwrap();
     assert_eq!((backlog.events, backlog.overdue), (3, Duration::ZERO));
 }
 

@@ -78,7 +78,7 @@ impl Opened {
 
     /// Seals the journal and returns the numbers of all the readings that `sink` has not committed.
     async fn drain(&self, sink: &str) -> Vec<u64> {
-        let (mut reader, _part) = self.reader(sink);
+        let (mut reader, _component) = self.reader(sink);
         self.journal.seal();
         let mut all = Vec::new();
         while let Some(batch) = reader.next(1000).await {

@@ -23,7 +23,7 @@ static SYNCED: Metric = Metric::counter("packwatch_journal_events_total", "Event
 /// Nothing ends the alarm for damage by itself, so it ends after somebody has had time to see it.
 const DAMAGE_ALARM_LASTS: Duration = Duration::from_secs(24 * 3600);
 
-pub(super) struct Trouble {
+pub(super) struct WriterHealth {
     component: Arc<Component>,
     /// Why the last commit failed, and when to try again.
     failure: Option<(JournalError, Instant)>,
@@ -32,7 +32,7 @@ pub(super) struct Trouble {
     salvaged_at: Option<Instant>,
 }
 
-impl Trouble {
+impl WriterHealth {
     pub(super) fn new(component: Arc<Component>) -> Self {
         let backoff = Backoff::new(Duration::from_secs(1), Duration::from_secs(10));
         Self { component, failure: None, backoff, has_dropped: false, salvaged_at: None }
