@@ -27,7 +27,7 @@ pub const PARSERS: [Parser; 9] = [
     Parser { name: "bytes", feed: drivers::bytes },
     Parser { name: "can", feed: drivers::can },
     Parser { name: "dbc", feed: drivers::dbc },
-    Parser { name: "capture", feed: |input| CaptureReader::new(input).for_each(drop) },
+    Parser { name: "capture", feed: capture },
     Parser { name: "batch", feed: batch },
     Parser { name: "journal", feed: journal },
     Parser { name: "message", feed: |input| drop(Message::decode(input)) },
@@ -35,21 +35,30 @@ pub const PARSERS: [Parser; 9] = [
     Parser { name: "values", feed: values },
 ];
 
+fn capture(input: &[u8]) {
+    for chunk in CaptureReader::new(input) {
+        drop(chunk);
+    }
+}
+
 /// The input is compressed here, or the fuzzer would get no further than zstd.
 fn batch(input: &[u8]) {
     let compressed = zstd::bulk::compress(input, 1).expect("memory suffices");
     let Ok(events) = codec::decode(&[&[1], &compressed[..]].concat()) else { return };
-    events.iter().for_each(|event| drop((event.body.check(), event.pack.check(), serde_json::to_vec(event))));
+    for event in &events {
+        let _ = event.body.check();
+        let _ = event.pack.check();
+        let _ = serde_json::to_vec(event);
+    }
 }
 
 /// The input is the database, and its second half the log too. It is opened, salvaged if need be, and read.
 fn journal(input: &[u8]) {
     let data_dir = tempfile::tempdir().expect("a temporary folder");
     let folder = data_dir.path().join("journal");
-    let written = std::fs::create_dir(&folder)
-        .and_then(|()| std::fs::write(folder.join("journal.db"), input))
-        .and_then(|()| std::fs::write(folder.join("journal.db-wal"), &input[input.len() / 2..]));
-    written.expect("room for the input");
+    std::fs::create_dir(&folder).expect("room for the input");
+    std::fs::write(folder.join("journal.db"), input).expect("room for the input");
+    std::fs::write(folder.join("journal.db-wal"), &input[input.len() / 2..]).expect("room for the input");
     let live = Arc::<Live>::default();
     let Ok(journal) = Journal::open(data_dir.path(), &JournalConfig::default(), live.clone()) else { return };
     let mut reader = journal.reader("fuzz", live.component(Role::Sink, "fuzz"));
@@ -61,18 +70,24 @@ fn journal(input: &[u8]) {
 }
 
 fn configuration(input: &[u8]) {
-    let (text, mut layers) = (String::from_utf8_lossy(input), Layers::default());
+    let text = String::from_utf8_lossy(input);
+    let mut layers = Layers::default();
     if layers.add_text("file", &text).is_ok() {
         layers.add_variable("PACKWATCH_A__INTERVAL", text.lines().last().unwrap_or_default());
         for table in layers.into_table().into_tables().unwrap_or_default().values() {
-            drop(table.read::<SourceConfig>().map(|source| (source.check(), table.describe(&source))));
+            if let Ok(source) = table.read::<SourceConfig>() {
+                let _ = source.check();
+                let _ = table.describe(&source);
+            }
         }
     }
 }
 
 fn values(input: &[u8]) {
     let text = String::from_utf8_lossy(input);
-    drop((text.parse::<Period>(), text.parse::<Size>(), text.parse::<LinkSpec>()));
+    let _ = text.parse::<Period>();
+    let _ = text.parse::<Size>();
+    let _ = text.parse::<LinkSpec>();
     drop(text.parse::<Endpoint>().map(|endpoint| endpoint.to_string()));
     drop(Filter::new(Vec::new(), Some(&text), Some(&text), Some("UTC"), Timestamp::constant(1_800_000_000, 0)));
 }

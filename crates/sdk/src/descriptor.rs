@@ -46,21 +46,26 @@ impl Descriptor {
 
     /// Says what the collector could not work with, if anything.
     pub fn fault(&self) -> Option<String> {
+        if let Some(name) = self.names().find(|name| !Self::is_valid_name(name)) {
+            return Some(format!("the name {name:?} is not up to 32 of a-z, 0-9 and `-`, starting with a letter"));
+        }
+        if let Some(name) = self.protections.iter().find(|name| !Name::new(name).is_identifier()) {
+            return Some(format!(
+                "the protection {name:?} is not up to 64 of a-z, 0-9 and `_`, starting with a letter"
+            ));
+        }
         let mut uuids =
             self.ble_profiles.iter().flat_map(|profile| [&profile.service, &profile.notify, &profile.write]);
-        if let Some(name) = self.names().find(|name| !Self::is_valid_name(name)) {
-            Some(format!("the name {name:?} is not up to 32 of a-z, 0-9 and `-`, starting with a letter"))
-        } else if let Some(name) = self.protections.iter().find(|name| !Name::new(name).is_identifier()) {
-            Some(format!("the protection {name:?} is not up to 64 of a-z, 0-9 and `_`, starting with a letter"))
-        } else if let Some(uuid) = uuids.find(|uuid| !is_uuid(uuid)) {
-            Some(format!("{uuid:?} is neither four hex digits nor a full UUID"))
-        } else if self.summary.contains(char::is_control) {
-            Some("the summary is not one line of text".into())
-        } else if self.baud_rates.contains(&0) {
-            Some("a baud rate is 0".into())
-        } else {
-            (self.listens_first_s > 600).then(|| "it listens for more than 600 s before it sends".into())
+        if let Some(uuid) = uuids.find(|uuid| !is_uuid(uuid)) {
+            return Some(format!("{uuid:?} is neither four hex digits nor a full UUID"));
         }
+        if self.summary.contains(char::is_control) {
+            return Some("the summary is not one line of text".into());
+        }
+        if self.baud_rates.contains(&0) {
+            return Some("a baud rate is 0".into());
+        }
+        (self.listens_first_s > 600).then(|| "it listens for more than 600 s before it sends".into())
     }
 }
 

@@ -10,7 +10,8 @@ use crate::{Output, RejectReason, Rejection};
 ///     Scan::fixed(bytes, &[0xAA, 0x55], 4, |frame| Checksums::Verify.check(frame[3], checksum::sum8(&frame[..3])))
 /// }
 ///
-/// let (mut framer, mut out) = (Framer::default(), Output::default());
+/// let mut framer = Framer::default();
+/// let mut out = Output::default();
 /// framer.push(&[0x13, 0xAA, 0x55]);
 /// assert_eq!(framer.next_frame(scan, &mut out), None);
 /// framer.push(&[0x07, 0x06]);

@@ -1,4 +1,4 @@
-//! Pacing of requests for drivers that poll.
+//! Pacing of requests, for a driver that polls and does not fit [`polled`](crate::polled).
 //!
 //! A driver tells its [`Poller`] about each reply, and ends every call by taking the poller's steps:
 //!
@@ -113,7 +113,8 @@ impl Poller {
                 out.wake_at(awaited.deadline);
                 return None;
             }
-            if !std::mem::replace(&mut awaited.missed, true) {
+            if !awaited.missed {
+                awaited.missed = true;
                 return Some(Step::Missed);
             }
         }
@@ -126,6 +127,11 @@ impl Poller {
             return Some(Step::Done);
         }
 
+        self.send_or_begin_cycle(interval, now, out)
+    }
+
+    /// The step when no reply is awaited.
+    fn send_or_begin_cycle(&mut self, interval: Duration, now: Duration, out: &mut Output) -> Option<Step> {
         let timeout = self.pacing.reply_timeout;
         if now < self.quiet_until {
             let idle = self.queue.is_empty() && self.spare.is_none();
@@ -140,7 +146,9 @@ impl Poller {
         } else {
             let late = Duration::from_nanos_u128((now - self.next_cycle).as_nanos() % interval.as_nanos());
             self.next_cycle = (now - late).saturating_add(interval);
-            (self.in_cycle, self.spare_was_sent, self.retries_left) = (true, false, self.pacing.retries);
+            self.in_cycle = true;
+            self.spare_was_sent = false;
+            self.retries_left = self.pacing.retries;
             return Some(Step::Cycle);
         }
         None
@@ -173,7 +181,9 @@ impl Poller {
     /// reply to an earlier one only restarts the gap.
     pub fn received(&mut self, now: Duration, answers: impl FnOnce(&[u8]) -> bool) {
         self.quiet_until = now.saturating_add(self.pacing.gap);
-        self.awaited.take_if(|awaited| answers(&awaited.request));
+        if self.awaited().is_some_and(answers) {
+            self.awaited = None;
+        }
     }
 
     /// Ends the wait at `deadline` if that is sooner, for a reply that has begun and may be damaged.
@@ -210,11 +220,18 @@ mod tests {
     /// The battery answers the requests in `answered` after 30 ms, and every wake-up is 7 ms late.
     fn sent(interval_ms: u64, pacing: Pacing, requests: &str, answered: &str, spare: bool) -> Vec<(u128, char)> {
         let setup = Setup { transport: Transport::Serial, interval: ms(interval_ms), ..Setup::default() };
-        let (mut poller, mut out, mut now, mut sent) = (Poller::new(&setup, pacing), Output::default(), ms(0), vec![]);
+        let mut poller = Poller::new(&setup, pacing);
+        let mut out = Output::default();
+        let mut now = ms(0);
+        let mut sent = vec![];
         while now < ms(3500) {
             while let Some(step) = poller.next_step(now, &mut out) {
                 match step {
-                    Step::Cycle => requests.bytes().for_each(|request| poller.ask([request])),
+                    Step::Cycle => {
+                        for request in requests.bytes() {
+                            poller.ask([request]);
+                        }
+                    }
                     Step::Done if spare => poller.ask_when_free(*b"?"),
                     Step::Done | Step::Missed => {}
                 }
@@ -225,7 +242,9 @@ mod tests {
                     if answered.contains(char::from(request[0])) {
                         now += ms(30);
                         poller.received(now, |_| true);
-                        spare.then(|| poller.ask_when_free(*b"?"));
+                        if spare {
+                            poller.ask_when_free(*b"?");
+                        }
                     } else {
                         now = *deadline + ms(7);
                     }
@@ -280,7 +299,8 @@ mod tests {
     #[test]
     fn a_late_reply_does_not_answer_the_next_request() {
         let setup = Setup { transport: Transport::Serial, ..Setup::default() };
-        let (mut poller, mut out) = (Poller::new(&setup, PACING), Output::default());
+        let mut poller = Poller::new(&setup, PACING);
+        let mut out = Output::default();
         assert_eq!(poller.next_step(ms(0), &mut out), Some(Step::Cycle));
         poller.ask(*b"a");
         poller.ask(*b"b");

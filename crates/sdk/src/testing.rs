@@ -85,31 +85,51 @@ impl Bench {
     /// The readings so far.
     pub fn readings(&self) -> Vec<&Reading> {
         self.reports()
-            .filter_map(|(_, report)| if let Report::Reading(it) = report { Some(it) } else { None })
+            .filter_map(|(_, report)| match report {
+                Report::Reading(reading) => Some(reading),
+                _ => None,
+            })
             .collect()
     }
 
     /// The latest device info.
     pub fn info(&self) -> Option<&Info> {
-        self.reports().filter_map(|(_, report)| if let Report::Info(it) = report { Some(it) } else { None }).last()
+        let all = self.reports().filter_map(|(_, report)| match report {
+            Report::Info(info) => Some(info),
+            _ => None,
+        });
+        all.last()
     }
 
     /// The latest settings.
     pub fn settings(&self) -> Option<&Settings> {
-        self.reports().filter_map(|(_, report)| if let Report::Settings(it) = report { Some(it) } else { None }).last()
+        let all = self.reports().filter_map(|(_, report)| match report {
+            Report::Settings(settings) => Some(settings),
+            _ => None,
+        });
+        all.last()
     }
 
     /// The requests so far.
     pub fn requests(&self) -> Vec<&[u8]> {
         self.actions
             .iter()
-            .filter_map(|(_, it)| if let Action::Send(bytes) = it { Some(&bytes[..]) } else { None })
+            .filter_map(|(_, action)| match action {
+                Action::Send(request) => Some(&request[..]),
+                _ => None,
+            })
             .collect()
     }
 
     /// The dropped frames so far.
     pub fn rejections(&self) -> Vec<&Rejection> {
-        self.actions.iter().filter_map(|(_, it)| if let Action::Reject(why) = it { Some(why) } else { None }).collect()
+        self.actions
+            .iter()
+            .filter_map(|(_, action)| match action {
+                Action::Reject(rejection) => Some(rejection),
+                _ => None,
+            })
+            .collect()
     }
 
     fn call(&mut self, call: impl FnOnce(&mut dyn Driver, Duration, &mut Output)) -> &mut Self {

@@ -64,7 +64,8 @@ fn detail(collector: &Collector, model: Model) -> Option<Value> {
 }
 
 fn assert_only_read_requests(model: Model, received: &[u8]) {
-    let (allowed, received) = (expected::read_requests(model), hex::encode_upper(received));
+    let allowed = expected::read_requests(model);
+    let received = hex::encode_upper(received);
     assert_eq!(received.is_empty(), allowed.is_empty(), "{model:?} received {received:?}");
     let mut rest = received.as_str();
     while !rest.is_empty() {

@@ -8,8 +8,13 @@ use crate::{CanId, Checksums, Driver, Framer, Input, Name, Reading, Report, Setu
 
 type Verdict = Result<(), Shortfall>;
 
+const CHUNK_LENGTHS: [usize; 6] = [1, 2, 3, 7, 20, 128];
+
 pub(super) fn descriptor(kit: &Kit) -> Verdict {
-    kit.protocol.descriptor().fault().map_or(Ok(()), |fault| Err(fault.into()))
+    match kit.protocol.descriptor().fault() {
+        Some(fault) => Err(fault.into()),
+        None => Ok(()),
+    }
 }
 
 pub(super) fn readings(kit: &Kit) -> Verdict {
@@ -54,10 +59,12 @@ pub(super) fn chunking(kit: &Kit) -> Verdict {
     let mut whole = kit.capture()?;
     whole.bytes(bytes).finish();
     let mut rng = rng();
-    for (round, longest) in [1, 2, 3, 7, 20, 128].into_iter().cycle().take(18 * kit.effort).enumerate() {
-        let (mut bench, mut rest) = (kit.capture()?, &bytes[..]);
+    // Each length is tried exactly at first, and then as the mean of random ones.
+    for (round, longest) in CHUNK_LENGTHS.into_iter().cycle().take(18 * kit.effort).enumerate() {
+        let mut bench = kit.capture()?;
+        let mut rest = &bytes[..];
         while !rest.is_empty() {
-            let length = if round < 6 { longest } else { rng.usize(1..=2 * longest) };
+            let length = if round < CHUNK_LENGTHS.len() { longest } else { rng.usize(1..=2 * longest) };
             let (chunk, later) = rest.split_at(length.min(rest.len()));
             bench.bytes(chunk);
             rest = later;
@@ -89,7 +96,9 @@ pub(super) fn recovery(kit: &Kit) -> Verdict {
             (0, _) => (format!("the capture's first {cut}"), kit.sample.part(0..cut)),
             (1, _) => (format!("the capture without its first {cut}"), kit.sample.part(cut..kit.sample.len())),
             (2, Sample::Bytes(bytes)) => {
-                let (start, filler) = (&bytes[..bytes.len().min(1 + round / 4 % 8)], [0xFF, 0x00][rng.usize(..2)]);
+                let start_length = 1 + round / 4 % 8;
+                let start = &bytes[..bytes.len().min(start_length)];
+                let filler = [0xFF, 0x00][rng.usize(..2)];
                 (format!("{start:02X?} and a run of {filler:02X}"), Sample::Bytes([start, &[filler; 40]].concat()))
             }
             _ => ("random noise".into(), kit.sample.noise(rng.usize(1..600), &mut rng, foreign_id)),
@@ -102,7 +111,8 @@ pub(super) fn recovery(kit: &Kit) -> Verdict {
 }
 
 pub(super) fn damaged_input(kit: &Kit) -> Verdict {
-    let (mut rng, length) = (rng(), kit.sample.len());
+    let mut rng = rng();
+    let length = kit.sample.len();
     for cut in (0..length).step_by(length.div_ceil(150 * kit.effort)) {
         kit.decode(&[&kit.sample.part(0..cut)])?;
     }
@@ -164,7 +174,8 @@ pub(super) fn recording(kit: &Kit) -> Verdict {
 
 /// What `packwatch record` would save of `bytes`.
 fn record(kit: &Kit, bytes: &[u8], chunk_length: usize) -> Result<Vec<u8>, Shortfall> {
-    let (mut saved, mut held) = (Vec::new(), Vec::new());
+    let mut saved = Vec::new();
+    let mut held = Vec::new();
     for (chunk, at_end) in bytes.chunks(chunk_length).map(|chunk| (chunk, false)).chain([(&[][..], true)]) {
         held.extend(chunk);
         let safe = kit.protocol.blank_secrets(&mut held, at_end);
@@ -203,7 +214,9 @@ impl Kit {
 
     fn decode(&self, samples: &[&Sample]) -> Result<Bench, Shortfall> {
         let mut bench = self.capture()?;
-        samples.iter().for_each(|sample| sample.feed(&mut bench));
+        for sample in samples {
+            sample.feed(&mut bench);
+        }
         bench.finish();
         Ok(bench)
     }

@@ -31,7 +31,8 @@ pub(super) fn bounded(kit: &Kit) -> Result<(), Shortfall> {
 
 fn grows_in_every_round(driver: &mut dyn Driver, repeated: &Sample, round_bytes: usize) -> Result<bool, Shortfall> {
     for _ in 0..ROUNDS {
-        let (before, mut fed) = (resident_bytes()?, 0);
+        let before = resident_bytes()?;
+        let mut fed = 0;
         while fed < round_bytes {
             fed += feed(driver, repeated);
         }
@@ -44,14 +45,17 @@ fn grows_in_every_round(driver: &mut dyn Driver, repeated: &Sample, round_bytes:
 
 /// Keeps none of the answers, and returns about how many bytes went in.
 fn feed(driver: &mut dyn Driver, sample: &Sample) -> usize {
-    let out = Output::default;
     match sample {
         Sample::Bytes(bytes) => {
-            bytes.chunks(512).for_each(|chunk| driver.handle_bytes(chunk, Duration::ZERO, &mut out()));
+            for chunk in bytes.chunks(512) {
+                driver.handle_bytes(chunk, Duration::ZERO, &mut Output::default());
+            }
             bytes.len()
         }
         Sample::Can(frames) => {
-            frames.iter().for_each(|frame| driver.handle_can(frame, Duration::ZERO, &mut out()));
+            for frame in frames {
+                driver.handle_can(frame, Duration::ZERO, &mut Output::default());
+            }
             16 * frames.len()
         }
     }

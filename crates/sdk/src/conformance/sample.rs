@@ -28,8 +28,16 @@ impl Sample {
 
     pub(super) fn feed(&self, bench: &mut Bench) {
         match self {
-            Self::Bytes(bytes) => bytes.chunks(4096).for_each(|chunk| _ = bench.bytes(chunk)),
-            Self::Can(frames) => frames.iter().for_each(|frame| _ = bench.can(frame)),
+            Self::Bytes(bytes) => {
+                for chunk in bytes.chunks(4096) {
+                    bench.bytes(chunk);
+                }
+            }
+            Self::Can(frames) => {
+                for frame in frames {
+                    bench.can(frame);
+                }
+            }
         }
     }
 
@@ -61,11 +69,14 @@ impl Sample {
                 Self::Bytes(bytes) => bytes,
                 Self::Can(frames) => &mut frames[rng.usize(..self.len())].data,
             };
-            let (at, value) = (rng.usize(..bytes.len().max(1)), [0x00, 0xFF, 0x80, rng.u8(..)][rng.usize(..4)]);
+            let at = rng.usize(..bytes.len().max(1));
+            let value = [0x00, 0xFF, 0x80, rng.u8(..)][rng.usize(..4)];
             match rng.u8(..16) {
                 _ if bytes.is_empty() => {}
                 0 => bytes.truncate(at.max(bytes.len().saturating_sub(8))),
-                1 => _ = bytes.remove(at),
+                1 => {
+                    bytes.remove(at);
+                }
                 2 if matches!(self, Self::Bytes(_)) => bytes.insert(at, value),
                 _ => bytes[at] = value,
             }
