@@ -3,7 +3,8 @@ use std::sync::Arc;
 
 use packwatch_config::nearest;
 use packwatch_plugin_host::{LoadError, isolated, load_dir};
-use packwatch_sdk::{Protocol, builtin};
+pub(crate) use packwatch_registry::protocols as built_in;
+use packwatch_sdk::Protocol;
 
 /// Every protocol that this run can speak.
 pub(crate) struct Protocols(Vec<Known>);
@@ -21,19 +22,13 @@ impl Known {
     }
 }
 
-/// In the order in which a probe tries them.
-pub(crate) fn built_in() -> Vec<Arc<dyn Protocol>> {
-    vec![
-        builtin::<packwatch_nw::Nw>(),
-        builtin::<packwatch_aty::Aty>(),
-        builtin::<packwatch_jk::Jk>(),
-        builtin::<packwatch_jk::JkRs485>(),
-        builtin::<packwatch_jbd::Jbd>(),
-        builtin::<packwatch_daly::Daly>(),
-        builtin::<packwatch_can::Yuhesen>(),
-        builtin::<packwatch_can::Pylontech>(),
-        builtin::<packwatch_can::Dbc>(),
-    ]
+/// A name that selects no protocol.
+#[derive(Debug, thiserror::Error)]
+#[error("there is no protocol {typed:?}; the nearest is `{nearest}`, of: {known}")]
+pub(crate) struct UnknownProtocol {
+    typed: String,
+    nearest: String,
+    known: String,
 }
 
 impl Protocols {
@@ -55,16 +50,13 @@ impl Protocols {
     }
 
     /// The protocol with this name or alias, in any letter case and with `_` for `-`.
-    pub(crate) fn find(&self, typed: &str) -> Result<&Known, String> {
+    pub(crate) fn find(&self, typed: &str) -> Result<&Known, UnknownProtocol> {
         let wanted = typed.trim().to_lowercase().replace('_', "-");
-        let found = self.iter().find(|known| {
-            let descriptor = known.protocol.descriptor();
-            descriptor.name == wanted || descriptor.aliases.contains(&wanted)
-        });
+        let found = self.iter().find(|known| known.protocol.descriptor().names().any(|name| name == wanted));
         found.ok_or_else(|| {
             let names: Vec<_> = self.iter().map(|known| known.protocol.descriptor().name.as_str()).collect();
-            let guess = nearest(&wanted, names.iter().copied()).unwrap_or_default();
-            format!("there is no protocol {typed:?}; the nearest is `{guess}`, of: {}", names.join(", "))
+            let nearest = nearest(&wanted, names.iter().copied()).unwrap_or_default().to_owned();
+            UnknownProtocol { typed: typed.to_owned(), nearest, known: names.join(", ") }
         })
     }
 }

@@ -1,0 +1,26 @@
+//! The one list of brands. Each is a module with a function `entry`.
+
+use crate::entry::Entry;
+
+macro_rules! brands {
+    ($($brand:ident,)+) => {
+        $(mod $brand;)+
+
+        /// The built-in protocols with all that is known about them, in the order in which a probe tries them.
+        pub fn entries() -> Vec<Entry> {
+            vec![$($brand::entry()),+]
+        }
+    };
+}
+
+brands! {
+    nw,
+    aty,
+    jk,
+    jk_rs485,
+    jbd,
+    daly,
+    yuhesen,
+    pylontech,
+    dbc,
+}

@@ -1,0 +1,52 @@
+use std::sync::Arc;
+
+use packwatch_sdk::{Driver, Protocol, Setup, builtin};
+
+use crate::conversation::{Conversation, SampleError};
+
+/// A built-in protocol, with its row in the manual and the traffic that tests it.
+pub struct Entry {
+    /// The protocol.
+    pub protocol: Arc<dyn Protocol>,
+    /// The batteries that speak it, by the names on their boxes.
+    pub batteries: &'static str,
+    /// Its wired port, such as `RS485`, if it has one. The baud rates and BLE are in its descriptor.
+    pub port: &'static str,
+    /// How much real traffic it has met.
+    pub checked_against: &'static str,
+    /// Its description, as a link from `docs/protocols.md`.
+    pub manual: &'static str,
+    /// Made-up traffic that gives readings, one text for each generation. See [`Conversation`] for the form.
+    pub samples: &'static [&'static str],
+    /// The setup for the samples, with any options that the driver needs.
+    pub sample_setup: fn() -> Setup,
+    /// Picks out requests that [`packwatch_sdk::writes`] takes for writes, although the protocol's maker documents
+    /// them as the way to ask for values. A probe never sends these.
+    pub is_documented_poll: fn(&[u8]) -> bool,
+}
+
+impl Entry {
+    /// What an entry for `D` has unless it says otherwise. The tests insist on the texts and on a sample.
+    pub(crate) fn of<D: Driver>() -> Self {
+        Self {
+            protocol: builtin::<D>(),
+            batteries: "",
+            port: "",
+            checked_against: "",
+            manual: "",
+            samples: &[],
+            sample_setup: Setup::default,
+            is_documented_poll: |_| false,
+        }
+    }
+
+    /// The protocol's name.
+    pub fn name(&self) -> &str {
+        &self.protocol.descriptor().name
+    }
+
+    /// The samples, parsed.
+    pub fn conversations(&self) -> Result<Vec<Conversation>, SampleError> {
+        self.samples.iter().map(|sample| sample.parse()).collect()
+    }
+}
