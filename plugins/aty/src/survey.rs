@@ -67,7 +67,10 @@ impl Survey {
 
     /// Takes a reply, whether it was asked for or not.
     pub(crate) fn store(&mut self, first: u16, words: impl IntoIterator<Item = u16>, now: Duration, out: &mut Output) {
+        // A capture may lack some of a round's reads.
+        let mut has_last_read = false;
         for (address, word) in self.generation.addresses_from(first).zip(words) {
+            has_last_read |= self.round.last().is_some_and(|read| read.address == address);
             if settings::addresses(self.generation).any(|known| known == address) {
                 self.words.insert(address, word);
                 self.unreported = true;
@@ -77,7 +80,7 @@ impl Survey {
             }
             self.left.retain(|read| read.address != address);
         }
-        if self.left.is_empty() {
+        if has_last_read || self.left.is_empty() {
             self.report(out);
             self.end_round(now);
         }

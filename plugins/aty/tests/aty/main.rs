@@ -134,6 +134,15 @@ fn a_capture_gives_the_settings_that_it_holds_at_its_end() {
 }
 
 #[test]
+fn each_round_of_a_capture_gives_its_settings_although_it_lacks_some() {
+    let mut bench = Bench::open::<Aty>(&Setup::default()).unwrap();
+    for (trip_mv, trip_v) in [(3600, 3.6), (3750, 3.75)] {
+        bench.bytes(&parameter(3, trip_mv)).bytes(&parameter(74, 1));
+        assert_eq!(bench.settings().unwrap().values.number("cell_overvoltage_trip_v"), Some(trip_v));
+    }
+}
+
+#[test]
 fn ffff_is_no_setting() {
     let parameters = [
         (3, 3650),
