@@ -1,100 +1,60 @@
-//! Finding a device's characteristics, and writing to it.
+//! Choosing a device's characteristics, and writing to it.
 
-use bluez_async::{
-    BluetoothSession, CharacteristicFlags as Flags, CharacteristicId, CharacteristicInfo, DeviceInfo, WriteOptions,
-    WriteType, uuid_from_u16,
-};
 use packwatch_sdk::BleProfile;
-use tokio::time::timeout;
 use uuid::Uuid;
 
-use super::{BleError, CALL_TIMEOUT};
+use super::backend::{Characteristic, Device, WriteKind};
+use super::error::BleError;
+use super::uuid::parse_uuid;
 
 /// The MTU that every device supports, and the part of it that a write's header takes.
 const MIN_MTU_BYTES: u16 = 23;
 const WRITE_HEADER_BYTES: u16 = 3;
 
 /// The two characteristics that carry a conversation. They may be one and the same.
-#[derive(Clone)]
 pub(super) struct Channel {
-    pub(super) session: BluetoothSession,
-    pub(super) address: String,
-    pub(super) paired: bool,
     pub(super) profile: BleProfile,
-    pub(super) notify: CharacteristicId,
-    write: CharacteristicInfo,
+    pub(super) notify: Characteristic,
+    write: Characteristic,
 }
 
 impl Channel {
-    /// Finds the first of `profiles` that a connected device has.
-    pub(super) async fn find(
-        session: &BluetoothSession,
-        device: &DeviceInfo,
-        profiles: &[BleProfile],
-    ) -> Result<Self, BleError> {
-        let address = device.mac_address.to_string();
-        let failed = |error| BleError::from_device(&address, error);
-        let services = session.get_services(&device.id).await.map_err(failed)?;
-        for profile in profiles {
-            for service in services.iter().filter(|service| Some(service.uuid) == parse_uuid(&profile.service)) {
-                let characteristics = session.get_characteristics(&service.id).await.map_err(failed)?;
-                // By what each can do, since two may have the same UUID.
-                let pick = |uuid: &str, flags| {
-                    characteristics.iter().find(|one| Some(one.uuid) == parse_uuid(uuid) && one.flags.intersects(flags))
-                };
-                if let Some(notify) = pick(&profile.notify, Flags::NOTIFY | Flags::INDICATE)
-                    && let Some(write) = pick(&profile.write, Flags::WRITE | Flags::WRITE_WITHOUT_RESPONSE)
-                {
-                    return Ok(Self {
-                        session: session.clone(),
-                        address,
-                        paired: device.paired,
-                        profile: profile.clone(),
-                        notify: notify.id.clone(),
-                        write: write.clone(),
-                    });
-                }
-            }
-        }
-        let mut wanted: Vec<_> = profiles.iter().map(|profile| profile.service.to_uppercase()).collect();
-        wanted.sort();
-        wanted.dedup();
-        Err(BleError::NoProfile { address, wanted: wanted.join(" or ") })
+    /// Connects, and takes the first of `profiles` that the device has.
+    pub(super) async fn connect(device: &mut dyn Device, profiles: &[BleProfile]) -> Result<Self, BleError> {
+        let services: Vec<Uuid> = profiles.iter().filter_map(|profile| parse_uuid(&profile.service)).collect();
+        let characteristics = device.connect(&services).await?;
+        profiles.iter().find_map(|profile| Self::of_profile(profile, &characteristics)).ok_or_else(|| {
+            let mut wanted: Vec<_> = profiles.iter().map(|profile| profile.service.to_uppercase()).collect();
+            wanted.sort();
+            wanted.dedup();
+            BleError::NoProfile { address: device.identity().address.clone(), wanted: wanted.join(" or ") }
+        })
+    }
+
+    /// Chooses by what each can do, since two may have the same UUID.
+    fn of_profile(profile: &BleProfile, characteristics: &[Characteristic]) -> Option<Self> {
+        let service = parse_uuid(&profile.service)?;
+        let with_uuid = |uuid: &str| {
+            let uuid = parse_uuid(uuid);
+            characteristics.iter().filter(move |one| one.service == service && Some(one.uuid) == uuid)
+        };
+        let notify = with_uuid(&profile.notify).find(|one| one.can_notify)?;
+        let write =
+            with_uuid(&profile.write).find(|one| one.can_write_with_response || one.can_write_without_response)?;
+        Some(Self { profile: profile.clone(), notify: notify.clone(), write: write.clone() })
     }
 
     /// Writes as the vendors' apps do: without response where that is offered.
-    pub(super) async fn write(&self, request: &[u8]) -> Result<(), BleError> {
-        let unanswered = self.write.flags.contains(Flags::WRITE_WITHOUT_RESPONSE);
-        let write_type = if unanswered { WriteType::WithoutResponse } else { WriteType::WithResponse };
-        let options = WriteOptions { write_type: Some(write_type), offset: 0 };
-        let piece_bytes = self.write.mtu.unwrap_or_default().max(MIN_MTU_BYTES) - WRITE_HEADER_BYTES;
+    pub(super) async fn write(&self, device: &dyn Device, request: &[u8]) -> Result<(), BleError> {
+        let kind =
+            if self.write.can_write_without_response { WriteKind::WithoutResponse } else { WriteKind::WithResponse };
+        let piece_bytes = self.write.mtu_bytes.unwrap_or_default().max(MIN_MTU_BYTES) - WRITE_HEADER_BYTES;
         for piece in request.chunks(piece_bytes.into()) {
-            let write = self.session.write_characteristic_value_with_options(&self.write.id, piece, options);
-            let written = timeout(CALL_TIMEOUT, write).await;
-            match written.map(|result| result.map_err(|error| BleError::from_device(&self.address, error))) {
-                Ok(Ok(())) => {}
-                Ok(Err(error @ BleError::Unpaired { .. })) => return Err(error),
-                _ => return Err(BleError::Lost { address: self.address.clone() }),
-            }
+            device.write(&self.write, piece, kind).await.map_err(|error| match error {
+                BleError::Unpaired { .. } => error,
+                _ => BleError::Lost { address: device.identity().address.clone() },
+            })?;
         }
         Ok(())
-    }
-}
-
-/// Reads a 16-bit UUID such as `ffe0`, or a full one.
-pub(super) fn parse_uuid(text: &str) -> Option<Uuid> {
-    if text.len() == 4 { u16::from_str_radix(text, 16).ok().map(uuid_from_u16) } else { text.parse().ok() }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_short_uuid_stands_for_one_on_the_bluetooth_base() {
-        let full = Uuid::from_u128(0x0000ffe0_0000_1000_8000_00805f9b34fb);
-        assert_eq!(parse_uuid("FFE0"), Some(full));
-        assert_eq!(parse_uuid("0000ffe0-0000-1000-8000-00805f9b34fb"), Some(full));
-        assert_eq!(parse_uuid("ffe"), None);
     }
 }

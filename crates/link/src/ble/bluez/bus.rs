@@ -5,15 +5,16 @@
 
 use bluez_async::BluetoothSession;
 use btleplug::platform::Manager;
-use futures::StreamExt;
+use futures::{Stream, StreamExt};
 use tokio::sync::Mutex;
 use tokio::task::JoinHandle;
 
-use super::{BleError, call};
+use super::error::call;
+use crate::ble::error::BleError;
 use crate::unblock;
 
 /// BlueZ, through each of the two crates.
-pub(super) struct Bluez {
+pub(super) struct Clients {
     pub(super) session: BluetoothSession,
     pub(super) manager: Manager,
 }
@@ -29,7 +30,7 @@ struct Joined {
 }
 
 impl Bus {
-    pub(super) async fn bluez(&self) -> Result<Bluez, BleError> {
+    pub(super) async fn clients(&self) -> Result<Clients, BleError> {
         let mut slot = self.0.lock().await;
         slot.take_if(|joined| joined.listener.is_finished());
         let joined = match &mut *slot {
@@ -40,7 +41,7 @@ impl Bus {
             Some(manager) => manager,
             None => joined.manager.insert(join(Manager::new()).await?),
         };
-        Ok(Bluez { session: joined.session.clone(), manager: manager.clone() })
+        Ok(Clients { session: joined.session.clone(), manager: manager.clone() })
     }
 }
 
@@ -53,11 +54,16 @@ impl Joined {
         let listener = tokio::spawn(async move {
             tokio::select! {
                 _ = lost => {}
-                () = everything.for_each(|_| async {}) => {}
+                () = drain(everything) => {}
             }
         });
         Ok(Self { session, listener, manager: None })
     }
+}
+
+async fn drain(events: impl Stream) {
+    let mut events = std::pin::pin!(events);
+    while events.next().await.is_some() {}
 }
 
 /// Runs a future that connects to D-Bus, which it does with blocking calls.

@@ -1,0 +1,82 @@
+//! Listening for advertisements.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use async_trait::async_trait;
+use btleplug::api::{BDAddr, Central, Manager as _, Peripheral as _, PeripheralProperties, ScanFilter};
+use btleplug::platform::{Adapter, Manager};
+use tokio::time::sleep;
+
+use super::error::call;
+use crate::ble::advertisement::Advertisement;
+use crate::ble::backend::Scanner;
+use crate::ble::error::BleError;
+
+/// BlueZ is asked rather than listened to, because the name, which comes after the address, raises no event.
+const POLL_INTERVAL: Duration = Duration::from_millis(400);
+
+pub(super) struct BluezScanner {
+    adapter: Adapter,
+    /// The devices whose name has come, and which need not be asked for again.
+    complete: HashSet<BDAddr>,
+}
+
+impl BluezScanner {
+    pub(super) async fn start(manager: &Manager, adapter_address: &str) -> Result<Self, BleError> {
+        let adapter = find_adapter(manager, adapter_address).await?;
+        if let Err(error) = call(adapter.start_scan(ScanFilter::default())).await {
+            // The cause may be an earlier scan that never stopped.
+            let _ = call(adapter.stop_scan()).await;
+            return Err(error);
+        }
+        Ok(Self { adapter, complete: HashSet::new() })
+    }
+}
+
+#[async_trait]
+impl Scanner for BluezScanner {
+    async fn next(&mut self) -> Result<Vec<Advertisement>, BleError> {
+        sleep(POLL_INTERVAL).await;
+        let mut heard = Vec::new();
+        for peripheral in call(self.adapter.peripherals()).await? {
+            // A device may have been forgotten since it was listed.
+            if !self.complete.contains(&peripheral.address())
+                && let Ok(Some(properties)) = call(peripheral.properties()).await
+                && let Some(advertisement) = advertisement(properties)
+            {
+                if advertisement.name.is_some() {
+                    self.complete.insert(peripheral.address());
+                }
+                heard.push(advertisement);
+            }
+        }
+        Ok(heard)
+    }
+
+    async fn stop(self: Box<Self>) {
+        let _ = call(self.adapter.stop_scan()).await;
+    }
+}
+
+/// BlueZ also lists devices that it merely remembers. Those have no signal strength.
+fn advertisement(properties: PeripheralProperties) -> Option<Advertisement> {
+    let mut company_ids: Vec<_> = properties.manufacturer_data.into_keys().collect();
+    company_ids.sort_unstable();
+    Some(Advertisement {
+        address: properties.address.to_string(),
+        name: properties.advertisement_name,
+        rssi_dbm: properties.rssi?,
+        services: properties.services,
+        company_ids,
+    })
+}
+
+async fn find_adapter(manager: &Manager, address: &str) -> Result<Adapter, BleError> {
+    for adapter in call(manager.adapters()).await? {
+        if call(adapter.adapter_address()).await?.unwrap_or_default().to_string() == address {
+            return Ok(adapter);
+        }
+    }
+    Err(BleError::NoAdapter)
+}

@@ -1,0 +1,29 @@
+//! What all BLE links share.
+
+use std::collections::{HashMap, HashSet};
+
+use parking_lot::Mutex;
+
+use super::backend::Backend;
+use super::error::BleError;
+use super::radio::{LastScan, Radio};
+
+pub(super) struct Stack {
+    backend: Box<dyn Backend>,
+    /// By the adapter's id.
+    last_scans: Mutex<HashMap<String, LastScan>>,
+    /// The addresses of devices that have accepted a subscription. If one hangs up later, pairing is not the cause.
+    pub(super) have_worked: Mutex<HashSet<String>>,
+}
+
+impl Stack {
+    pub(super) fn new(backend: impl Backend + 'static) -> Self {
+        Self { backend: Box::new(backend), last_scans: Mutex::default(), have_worked: Mutex::default() }
+    }
+
+    pub(super) async fn radio(&self, wanted: Option<&str>) -> Result<Radio, BleError> {
+        let adapter = self.backend.adapter(wanted).await?;
+        let last_scan = self.last_scans.lock().entry(adapter.id().into()).or_default().clone();
+        Ok(Radio::new(adapter, last_scan))
+    }
+}
