@@ -106,6 +106,16 @@ fn auto_takes_the_protocol_that_fits() {
 }
 
 #[test]
+fn each_simulated_battery_is_recognised_by_its_capture() {
+    for model in Model::ALL {
+        let mut simulate = packwatch(["simulate", "--frozen", "--capture", "-", "--duration", "5s"]);
+        simulate.args(["--protocol", model.protocol(), "--variant", model.variant()]);
+        let decoded = decode("-", run(&mut simulate, "").expect_status(0).stdout).expect_status(0);
+        assert_eq!(readings(&decoded)[0]["protocol"], model.protocol(), "{model:?}");
+    }
+}
+
+#[test]
 fn a_log_of_only_our_own_echo_says_so() {
     for model in Model::ALL.into_iter().filter(|model| !model.requests(1).is_empty()) {
         let request = hex::encode(&model.requests(1)[0]);

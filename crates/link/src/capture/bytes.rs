@@ -25,6 +25,9 @@ use super::error::Damage;
 /// So many pairs of hex digits in one line are no accident.
 const MIN_UNEXPLAINED_BYTES: usize = 8;
 
+/// What stands between the bytes of an array in Java, Kotlin, C and Python's D-Bus module.
+const CASTS: [&str; 4] = ["(byte)", ".toByte()", "(uint8_t)", "), dbus.Byte("];
+
 type Pieces = Vec<(Direction, Vec<u8>)>;
 
 #[derive(Default)]
@@ -34,6 +37,8 @@ pub(super) struct ByteLog {
     /// The last data that were received. A line that is written in the same way is the rest of their frame.
     precedent: Option<Precedent>,
     has_data: bool,
+    /// Whether the last line of plain hex was one byte, as from Arduino's `println`, which drops leading zeros.
+    has_a_line_per_byte: bool,
 }
 
 impl ByteLog {
@@ -47,7 +52,8 @@ impl ByteLog {
         if self.dump.is_open() || follows_decimals {
             return None;
         }
-        let bytes = digits::pairs(line)?;
+        let bytes = if self.has_a_line_per_byte { digits::pairs_or_single(line) } else { digits::pairs(line) }?;
+        self.has_a_line_per_byte = bytes.len() == 1;
         self.has_data = true;
         Some(bytes)
     }
@@ -63,7 +69,7 @@ impl ByteLog {
 
     fn parse_free_form(&mut self, line: &str) -> Result<Pieces, Damage> {
         let line = literal::without_doubled_backslashes(line);
-        let line = without_block_comments(&line);
+        let line = without_code(&line);
         let (line, stated_length) = split_stated_length(&line);
         let mut candidates = self.candidates(line)?.into_iter().peekable();
         let mut pieces = Pieces::new();
@@ -122,15 +128,22 @@ impl ByteLog {
     }
 }
 
-/// Takes the `/* length */` out of a C array. In a string, such marks may be bytes.
-fn without_block_comments(line: &str) -> Cow<'_, str> {
-    if !line.contains("/*") || line.contains('\\') {
-        return line.into();
+/// Takes the casts and the `/* comments */` out of an array in source code. In a string, such marks may be bytes.
+fn without_code(line: &str) -> Cow<'_, str> {
+    let mut plain = Cow::Borrowed(line);
+    if line.contains('\\') {
+        return plain;
     }
-    let mut pieces = line.split("/*");
-    let first = pieces.next();
-    let others = pieces.map(|piece| piece.split_once("*/").map_or(piece, |(_, rest)| rest));
-    first.into_iter().chain(others).collect::<Vec<_>>().join(" ").into()
+    if line.contains("/*") {
+        let mut pieces = line.split("/*");
+        let first = pieces.next();
+        let others = pieces.map(|piece| piece.split_once("*/").map_or(piece, |(_, rest)| rest));
+        plain = first.into_iter().chain(others).collect::<Vec<_>>().join(" ").into();
+    }
+    for cast in CASTS.into_iter().filter(|cast| line.contains(cast)) {
+        plain = plain.replace(cast, ", ").into();
+    }
+    plain
 }
 
 /// Takes off the `(300)` with which ESPHome ends a line.

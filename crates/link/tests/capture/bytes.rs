@@ -164,6 +164,7 @@ fn prose_and_numbers_in_the_middle_of_a_frame_are_no_bytes() {
         "Received 20 bytes",
         "bytes received: 20",
         "Response time: 12",
+        "Opcode: Handle Value Notification (0x1b)",
         "Received cell count: 16",
         "State changed 10 -> 12",
         "Connected to C8:47:8C:00:00:01",
@@ -219,6 +220,11 @@ fn each_piece_in_a_line_is_read_once() {
         "static const uint8_t frame[8] = {0x4E, 0x57,\n  0x00, 0x13, /* length */\n  0x17, 0x15, 0x40, // 3 more\n  0x0A\n};\nunsigned frame_len = 8;",
         "Uint8Array(8) [\n  78, 87, 0, 19,\n  23, 21, 64,\n  10\n]",
         "bms crc=True 4e 57 0 13 17 15 40\nbms crc=True a",
+        "byteArrayOf(0x4E.toByte(), 0x57.toByte(), 0x00, 0x13, 0x17, 0x15, 0x40, 0x0A)",
+        "dbus.Array([dbus.Byte(78), dbus.Byte(87), dbus.Byte(0), dbus.Byte(19), dbus.Byte(23), dbus.Byte(21)])\n64, 10",
+        "4E\n57\n0\n13\n17\n15\n40\nA",
+        "12\t10.123456\t0x0011\t4e5700131715400a",
+        "1700000000.5;8;4e5700131715400a",
         "<Buffer 4e 57 00 13 17 15 40 0a>",
     ] {
         assert_eq!(bytes(text), BYTES, "{text}");
@@ -288,7 +294,7 @@ fn nrf_connect_gives_each_value_once_at_any_level_of_its_log() {
         [10:00:01.1500] Normal: Updated Value of Characteristic 2A24 to 4D6F 6465.
         [10:00:01.1500] Application: \"Mode\" value received.
         10:00:01.200,Connected Device,Normal,\"Updated Value of Characteristic FF01 to 0A.\"";
-    for log in [&android, &summaries, ios] {
+    for log in [&android, &android.replace('"', ""), &summaries, ios] {
         assert_eq!(bytes(log), BYTES, "{log}");
         assert_eq!(requests(log), [[0xDD, 0xA5, 0x03, 0x00]], "{log}");
     }

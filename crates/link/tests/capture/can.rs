@@ -56,7 +56,8 @@ fn savvycan_is_read_with_and_without_its_direction() {
     assert_gives_the_two_frames(&[
         "Time Stamp,ID,Extended,Dir,Bus,LEN,D1,D2,D3,D4,D5,D6,D7,D8\n1000,18C4E2EF,true,Rx,0,2,50,20,
          -2000,00000355,false,Tx,0,1,0E,00,00,00,00,00,00,00,",
-        "Time Stamp,ID,Extended,Bus,LEN,D1,D2,D3,D4,D5,D6,D7,D8\n1000,18C4E2EF,true,0,2,50,20\n2000,0x355,false,0,1,0E",
+        "Time Stamp,ID,Extended,Bus,LEN,D1,D2,D3,D4,D5,D6,D7,D8\n1000,18C4E2EF,true,0,2,50,20\n,0x355,false,0,1,0E",
+        "0,1000,18C4E2EF,true,0,2,50,20\n1,2000,355,false,0,1,0E",
         "\"Time Stamp\";\"ID\";\"Extended\";\"Bus\";\"LEN\";\"D1\";\"D2\";\"D3\";\"D4\"
          1000;18C4E2EF;WAHR;0;2;50;20;;\n2000;355;FALSE;0;1;E;;;",
     ]);

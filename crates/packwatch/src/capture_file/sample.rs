@@ -24,6 +24,8 @@ pub(super) struct Fit {
     readings: usize,
     reports: usize,
     dropped_values: usize,
+    /// JK's frames are the same over BLE and on a bus, where only the bus's driver knows whose they are.
+    tells_packs_apart: bool,
     /// Good and damaged ones.
     pub(super) frames: usize,
 }
@@ -84,7 +86,7 @@ impl Sample {
     }
 
     fn fit(&self, mut decoder: Decoder) -> Fit {
-        let mut fit = Fit::default();
+        let mut fit = Fit { tells_packs_apart: decoder.descriptor().shared_bus, ..Fit::default() };
         if decoder.start().is_err() {
             return fit;
         }
@@ -121,8 +123,15 @@ impl Fit {
         }
     }
 
-    /// The lowest is the best. Each impossible value cancels a report, since it suggests a wrong layout.
+    /// The lowest is the best. Each impossible value cancels a reading, since it suggests a wrong layout.
     fn rank(&self) -> impl Ord + use<> {
-        (self.readings == 0, Reverse(self.reports.saturating_sub(self.dropped_values)), self.dropped_values)
+        let sound_readings = self.readings.saturating_sub(self.dropped_values);
+        (
+            self.readings == 0,
+            Reverse(sound_readings),
+            self.dropped_values,
+            !self.tells_packs_apart,
+            Reverse(self.reports),
+        )
     }
 }

@@ -142,7 +142,7 @@ impl Tally {
             return is_only_echo.then(|| CaptureError::OnlyEcho.to_string());
         }
         Some(match self.warnings {
-            0 => "the input holds no hex bytes or CAN frames; check that it is the right file".into(),
+            0 => "the input holds no hex bytes or CAN frames in a known form; check that it is the right file".into(),
             _ => "each line with data was skipped, for the reasons above".into(),
         })
     }

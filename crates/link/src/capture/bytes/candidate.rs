@@ -109,8 +109,12 @@ impl Candidate {
             // A Bluetooth address.
             Notation::Separated(':') if length == 6 => ends_line && (continues || is_introduced),
             Notation::Unpadded if self.is_ambiguous => continues || (is_long && is_introduced),
-            // A count of milliseconds.
-            Notation::Unspaced if self.is_ambiguous && !place.is_last => false,
+            // A count of milliseconds, or a handle.
+            Notation::Unspaced if (self.is_ambiguous || !is_long) && !place.is_last => false,
+            // The code in `Notification (0x1b)`.
+            Notation::Prefixed if length == 1 && place.trailer.starts_with(')') && !has_same_label && !stands_alone => {
+                false
+            }
             _ if stands_alone => {
                 let runs_on = !place.is_last && place.trailer.trim_matches([' ', '\t', ',']).is_empty();
                 is_long || (runs_on && !self.is_ambiguous) || (ends_line && (place.is_first || !self.is_ambiguous))

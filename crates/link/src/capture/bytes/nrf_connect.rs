@@ -34,7 +34,7 @@ const FORMS: [Form; 9] = [
 
 /// The last line for a value has it in quotes, as hex or as text, and then one of these.
 const SUMMARIES: [(&str, Direction); 4] =
-    [("\" received", Received), ("\" value received", Received), ("\" sent", Sent), ("\" value sent", Sent)];
+    [(" value received", Received), (" received", Received), (" value sent", Sent), (" sent", Sent)];
 const SUMMARY_ORDER: u8 = 2;
 
 type Piece = Result<Option<(Direction, Vec<u8>)>, Damage>;
@@ -49,7 +49,7 @@ pub(super) struct NrfConnect {
 impl NrfConnect {
     /// `None` if the line is not one of the app's.
     pub(super) fn parse(&mut self, line: &str) -> Option<Piece> {
-        if !line.contains("alue") && !line.contains('"') {
+        if !line.contains("alue") && !line.contains("(0x)") && !line.contains('"') {
             return None;
         }
         for form in &FORMS {
@@ -61,12 +61,16 @@ impl NrfConnect {
             }
         }
         let end = line.trim_end_matches(['.', '"']);
-        let (_, direction) = SUMMARIES.iter().find(|(ending, _)| end.ends_with(ending))?;
-        if self.is_repeat(*direction, SUMMARY_ORDER) {
+        let (value, direction) = SUMMARIES.iter().find_map(|(ending, way)| Some((end.strip_suffix(ending)?, *way)))?;
+        // A spreadsheet drops the quotes.
+        let hex = value.split_once("(0x)").map(|(_, hex)| hex);
+        if hex.is_none() && !value.ends_with('"') {
+            return None;
+        }
+        if self.is_repeat(direction, SUMMARY_ORDER) {
             return Some(Ok(None));
         }
-        let (_, value) = line.split_once("\"(0x)")?;
-        Some(read_value(value, *direction))
+        Some(read_value(hex?, direction))
     }
 
     fn is_repeat(&mut self, direction: Direction, order: u8) -> bool {

@@ -51,7 +51,7 @@ fn extends(line: &str, run: &[Word], next: &Word) -> bool {
         return is_same_kind;
     }
     let is_blank = |character: char| character.is_whitespace() || ",;'\"`".contains(character);
-    let marks = gap.replace("(byte)", "").replace(is_blank, "");
+    let marks = gap.replace(is_blank, "");
     marks.is_empty() || (JOINTS.contains(&marks.as_str()) && (run.len() > 1 || !is_decimal(first.text)))
 }
 
@@ -247,6 +247,9 @@ impl Run<'_> {
     /// `got 2 DD 03`. A byte can equal the length by chance, so the line before must have been the same.
     fn starts_with_its_length(&self) -> bool {
         let [first, rest @ ..] = self.words else { return false };
+        if let [unspaced] = rest {
+            return unspaced.text.len() > 8 && first.text.parse() == Ok(unspaced.text.len() / 2);
+        }
         rest.len() > 1
             && first.text.parse() == Ok(rest.len())
             && !first.text.starts_with('0')

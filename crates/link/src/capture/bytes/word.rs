@@ -48,8 +48,7 @@ pub(super) fn split(line: &str, range: Range<usize>) -> Vec<Word<'_>> {
         if is_comment(text) && words.last().is_some_and(|last| last.kind != Kind::Text) {
             break;
         }
-        let is_cast = text == "byte" && line[..start].ends_with('(') && line[position..].starts_with(')');
-        if !is_cast && text != "-" {
+        if text != "-" {
             let text = if BLANKS.contains(&text) { text } else { text.trim_end_matches(['.', '?']) };
             words.push(Word { span: start..start + text.len(), text, kind: classify(text) });
         }

@@ -13,13 +13,14 @@ use crate::capture::time::{parse_seconds, since_epoch};
 
 pub(super) fn parse(line: &str, buses: &mut Buses) -> Option<Result<CanLine, Damage>> {
     let separator = [';', '\t', ',', '|'].into_iter().find(|separator| line.matches(*separator).count() >= 4)?;
-    let fields = line.split(separator).map(|field| field.trim().trim_matches('"').trim());
-    let fields: Vec<_> = fields.skip_while(|field| field.is_empty()).collect();
+    let fields: Vec<_> = line.split(separator).map(|field| field.trim().trim_matches('"').trim()).collect();
     // The names D1 to D8 would pass for bytes.
     if fields.iter().any(|field| field.eq_ignore_ascii_case("id")) {
         return Some(Ok(CanLine::NoData));
     }
-    let [time, id, extended, rest @ ..] = &fields[..] else { return None };
+    // A spreadsheet may have added columns in front.
+    let extended_column = fields.iter().position(|field| boolean(field).is_some())?;
+    let [time, id, extended, rest @ ..] = &fields[extended_column.checked_sub(2)?..] else { return None };
     let is_extended = boolean(extended)?;
     let has_direction = rest.first()?.starts_with(char::is_alphabetic);
     let [bus, length, bytes @ ..] = &rest[usize::from(has_direction)..] else { return None };
