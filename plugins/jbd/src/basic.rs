@@ -12,7 +12,7 @@ use crate::shape::{self, PROBES_OFFSET};
 const TENTHS: u8 = 0x80;
 const ZERO_CELSIUS_DECIKELVIN: i32 = 2731;
 
-const PROTECTION_BITS: AlarmBits = AlarmBits::new(&[
+const ALARM_BITS: AlarmBits = AlarmBits::new(&[
     (0, CELL_OVERVOLTAGE),
     (1, CELL_UNDERVOLTAGE),
     (2, PACK_OVERVOLTAGE),
@@ -26,22 +26,14 @@ const PROTECTION_BITS: AlarmBits = AlarmBits::new(&[
     (10, SHORT_CIRCUIT),
     (11, FRONTEND_FAULT),
     (12, SOFTWARE_LOCK),
+    (WARNINGS_ONLY, CELL_IMBALANCE),
+    (WARNINGS_ONLY + 1, LOW_SOC),
 ]);
 
-const WARNING_BITS: AlarmBits = AlarmBits::new(&[
-    (0, CELL_OVERVOLTAGE),
-    (1, CELL_UNDERVOLTAGE),
-    (2, PACK_OVERVOLTAGE),
-    (3, PACK_UNDERVOLTAGE),
-    (4, CHARGE_OVERTEMPERATURE),
-    (5, CHARGE_UNDERTEMPERATURE),
-    (6, DISCHARGE_OVERTEMPERATURE),
-    (7, DISCHARGE_UNDERTEMPERATURE),
-    (8, CHARGE_OVERCURRENT),
-    (9, DISCHARGE_OVERCURRENT),
-    (10, CELL_IMBALANCE),
-    (11, LOW_SOC),
-]);
+/// This many of the lowest warning bits mean the same as those of the protections.
+const COMMON_BITS: u32 = 10;
+/// Where the table has the other warning bits: above the word of protections.
+const WARNINGS_ONLY: u32 = 16;
 
 pub(crate) fn decode(data: &[u8], pack: &mut Pack) -> Result<(), Rejection> {
     let not_basic = || Rejection::malformed(format!("{} bytes are not the basic information", data.len()));
@@ -69,10 +61,9 @@ pub(crate) fn decode(data: &[u8], pack: &mut Pack) -> Result<(), Rejection> {
     reading.discharge_enabled = Some(switches & 2 != 0);
     reading.balancing = Some(balancing != 0);
     set_balancing_cells(reading, balancing, usize::from(cell_count).min(32));
-    PROTECTION_BITS.set_protections(reading, word(16).into());
+    ALARM_BITS.set_protections(reading, word(16).into());
     if let Some(warnings) = tail.and_then(|tail| tail.u16_be(1)) {
-        WARNING_BITS.set_warnings(reading, warnings.into());
-        reading.extra.set("warnings_raw", warnings);
+        set_warnings(reading, warnings);
     }
     // With an impossible count, nothing tells where the probes end.
     if has_room_for_probes {
@@ -90,6 +81,13 @@ pub(crate) fn decode(data: &[u8], pack: &mut Pack) -> Result<(), Rejection> {
     settings.set_known("probe_count", has_room_for_probes.then_some(probe_count));
     settings.set(setting::CAPACITY_AH, scaled(nominal, steps));
     Ok(())
+}
+
+fn set_warnings(reading: &mut Reading, word: u16) {
+    let common = u64::from(word) & ((1 << COMMON_BITS) - 1);
+    let others = u64::from(word) >> COMMON_BITS;
+    ALARM_BITS.set_warnings(reading, common | others << WARNINGS_ONLY);
+    reading.extra.set("warnings_raw", word);
 }
 
 fn set_probes(reading: &mut Reading, data: &[u8], count: u8) {
