@@ -2,8 +2,10 @@
 
 mod broker;
 
+use std::time::{Duration, Instant};
+
 use broker::{Broker, PASSWORD};
-use packwatch_harness::{Certificates, Collector, Signal, free_port, python, repository, run, wait_for};
+use packwatch_harness::{Certificates, Collector, Signal, free_port, python, repository, run, wait_for, wait_within};
 use packwatch_model::protection::CELL_UNDERVOLTAGE;
 use packwatch_sim::{Device, Fault, Model, Simulator};
 use serde_json::{Value, json};
@@ -129,6 +131,21 @@ fn the_status_follows_the_collector_through_a_stray_will_a_crash_and_a_stop() {
     assert!(collector.process.stop(Signal::TERM).success());
     subscriber.wait_for(STATUS, "offline");
     subscriber.wait_for(AVAILABILITY, "offline");
+}
+
+#[test]
+fn a_broker_that_is_away_for_a_minute_raises_an_alarm_until_it_is_back() {
+    let battery = battery();
+    let mut broker = Broker::start("");
+    broker.kill();
+    let started = Instant::now();
+    let collector = collect(&battery, &broker);
+    let is_raised = || collector.metrics().value("bms_alarm_active{rule=\"broker_unreachable\"}") == Some(1.0);
+    wait_within(Duration::from_secs(150), "the alarm", || is_raised().then_some(()));
+    assert!(started.elapsed() > Duration::from_secs(60));
+
+    broker.restart();
+    wait_for("the alarm to end", || (!is_raised()).then_some(()));
 }
 
 #[test]

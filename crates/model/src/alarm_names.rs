@@ -2,6 +2,7 @@
 
 #![expect(missing_docs, reason = "each is its own name")]
 
+pub const BROKER_UNREACHABLE: &str = "broker_unreachable";
 pub const DELIVERY_BLOCKED: &str = "delivery_blocked";
 pub const HUB_CUT_OFF: &str = "hub_cut_off";
 pub const JOURNAL_DAMAGED: &str = "journal_damaged";
@@ -11,7 +12,8 @@ pub const PARQUET_UNWRITABLE: &str = "parquet_unwritable";
 pub const UPLOAD_BLOCKED: &str = "upload_blocked";
 
 /// Those that the configuration can override.
-pub const ALL: [&str; 7] = [
+pub const ALL: [&str; 8] = [
+    BROKER_UNREACHABLE,
     DELIVERY_BLOCKED,
     HUB_CUT_OFF,
     JOURNAL_DAMAGED,

@@ -33,17 +33,11 @@ impl<'a> Health<'a> {
     /// Returns how long to wait before the next attempt.
     pub(crate) fn failed(&mut self, error: &DeliveryError) -> Duration {
         self.component.failed(error);
-        let is_blocked = error.class == RetryClass::Blocked;
-        if is_blocked {
+        if error.class == RetryClass::Blocked {
             let message = format!("{}{error}", self.policy.blocked_preface);
             self.component.raise(self.policy.blocked_rule, Severity::Warning, message);
         }
-        let stalled_for = self.trying_since.get_or_insert_with(Instant::now).elapsed();
-        if let Some(alarm) = self.policy.stall_alarm
-            && (is_blocked || stalled_for > alarm.after)
-        {
-            self.component.raise(alarm.rule, Severity::Warning, error.to_string());
-        }
+        self.update_stall_alarm(error);
         if self.working_since.take().is_some_and(|since| since.elapsed() >= self.policy.steady_after) {
             self.backoff.reset();
         }
@@ -82,6 +76,18 @@ impl<'a> Health<'a> {
             self.component.clear(alarm.rule);
         }
     }
+
+    fn update_stall_alarm(&mut self, error: &DeliveryError) {
+        let Some(alarm) = self.policy.stall_alarm else { return };
+        let is_blocked = error.class == RetryClass::Blocked;
+        let stalled_for = self.trying_since.get_or_insert_with(Instant::now).elapsed();
+        if is_blocked && !alarm.covers_blocked {
+            self.trying_since = None;
+            self.component.clear(alarm.rule);
+        } else if is_blocked || stalled_for > alarm.after {
+            self.component.raise(alarm.rule, Severity::Warning, error.to_string());
+        }
+    }
 }
 
 #[cfg(test)]
@@ -100,7 +106,7 @@ mod tests {
     #[test]
     fn a_stall_alarm_waits_out_an_outage_but_not_a_refusal() {
         let component = Component::new(Role::Sink, "s3");
-        let stall_alarm = Some(StallAlarm { rule: "stalled", after: 10 * SECOND });
+        let stall_alarm = Some(StallAlarm { rule: "stalled", after: 10 * SECOND, covers_blocked: true });
         let mut health = Health::new(&component, Policy { stall_alarm, ..Policy::default() });
         health.failed(&DeliveryError::retry("down"));
         assert_eq!(raised(&component), [""; 0]);
@@ -112,6 +118,19 @@ mod tests {
         assert_eq!(raised(&component), [""; 0]);
         health.failed(&DeliveryError::blocked("wrong key"));
         assert_eq!(raised(&component), ["delivery_blocked", "stalled"]);
+    }
+
+    #[test]
+    fn a_refusal_ends_an_alarm_that_is_only_for_outages() {
+        let component = Component::new(Role::Sink, "mqtt");
+        let stall_alarm = Some(StallAlarm { rule: "unreachable", after: 10 * SECOND, covers_blocked: false });
+        let mut health = Health::new(&component, Policy { stall_alarm, ..Policy::default() });
+        health.trying_since = Some(Instant::now() - 11 * SECOND);
+        health.failed(&DeliveryError::retry("down"));
+        assert_eq!(raised(&component), ["unreachable"]);
+        health.failed(&DeliveryError::blocked("wrong password"));
+        health.failed(&DeliveryError::retry("down"));
+        assert_eq!(raised(&component), ["delivery_blocked"]);
     }
 
     #[test]

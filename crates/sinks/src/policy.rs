@@ -26,13 +26,15 @@ pub struct Policy {
     pub stall_alarm: Option<StallAlarm>,
 }
 
-/// An alarm that is raised at once for a blocked delivery, and after a time for any other failure.
+/// An alarm that is raised once attempts have failed for a time.
 #[derive(Clone, Copy, Debug)]
 pub struct StallAlarm {
     /// Its name.
     pub rule: &'static str,
     /// That time.
     pub after: Duration,
+    /// Whether a blocked delivery raises it too, and at once. If not, that ends it, since the destination answers.
+    pub covers_blocked: bool,
 }
 
 impl Default for Policy {

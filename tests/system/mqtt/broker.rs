@@ -27,8 +27,12 @@ impl Broker {
         Self { port, process: serve(&folder, port), folder }
     }
 
-    pub(super) fn restart(&mut self) {
+    pub(super) fn kill(&mut self) {
         self.process.kill();
+    }
+
+    pub(super) fn restart(&mut self) {
+        self.kill();
         self.process = serve(&self.folder, self.port);
     }
 

@@ -3,6 +3,7 @@ use std::time::{Duration, Instant};
 
 use packwatch_config::Endpoint;
 use packwatch_live::{Counter, Live, Metric};
+use packwatch_model::alarm_names::BROKER_UNREACHABLE;
 use rumqttc::{LastWill, MqttOptions, QoS};
 use tokio::time::sleep;
 
@@ -10,13 +11,15 @@ use super::config::{MqttConfig, MqttError};
 use super::connection::Connection;
 use super::publisher::{Message, Publisher};
 use super::topics::{OFFLINE, ONLINE, Topics};
-use crate::{DeliveryError, LiveState, Outcome, Policy, RunContext, Sink, SinkContext};
+use crate::{DeliveryError, LiveState, Outcome, Policy, RunContext, Sink, SinkContext, StallAlarm};
 
 static PUBLISHED: Metric = Metric::counter("packwatch_mqtt_messages_total", "Messages that were sent to the broker.");
 
 /// How often the live state is looked at.
 const LOOK_EVERY: Duration = Duration::from_millis(500);
 const LONGEST_RETRY: Duration = Duration::from_secs(15);
+/// Longer than the restart of a broker takes.
+const UNREACHABLE_AFTER: Duration = Duration::from_secs(60);
 /// Home Assistant asks devices not to answer its birth message all at once.
 const LONGEST_BIRTH_DELAY: Duration = Duration::from_secs(1);
 
@@ -56,8 +59,13 @@ impl Sink for MqttSink {
     }
 
     fn policy(&self) -> Policy {
-        // A broker that drops us right after each connect must not be hammered.
-        Policy { longest_retry: LONGEST_RETRY, steady_after: LONGEST_RETRY, ..Policy::default() }
+        Policy {
+            longest_retry: LONGEST_RETRY,
+            // A broker that drops us right after each connect must not be hammered.
+            steady_after: LONGEST_RETRY,
+            stall_alarm: Some(StallAlarm { rule: BROKER_UNREACHABLE, after: UNREACHABLE_AFTER, covers_blocked: false }),
+            ..Policy::default()
+        }
     }
 
     async fn fill(&mut self, _: &mut (), _: &mut LiveState, _: &RunContext) -> Result<(), DeliveryError> {

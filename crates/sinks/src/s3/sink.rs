@@ -59,7 +59,11 @@ impl Sink for S3Sink {
             first_retry: Duration::from_secs(1),
             longest_retry: self.interval * 5,
             // Retention frees no space meanwhile.
-            stall_alarm: Some(StallAlarm { rule: UPLOAD_BLOCKED, after: Duration::from_secs(3600) }),
+            stall_alarm: Some(StallAlarm {
+                rule: UPLOAD_BLOCKED,
+                after: Duration::from_secs(3600),
+                covers_blocked: true,
+            }),
             ..Policy::default()
         }
     }
