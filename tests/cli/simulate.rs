@@ -5,3 +5,4 @@ mod decoded;
 mod expected;
 mod history;
 mod polled;
+mod recorded;

@@ -1,21 +1,18 @@
 mod cell;
 mod chemistry;
+mod demand;
 mod guard;
-mod limits;
-mod load;
 mod meter;
 mod physics;
+mod scatter;
 
 use std::time::Duration;
 
 pub use cell::Cell;
-use fastrand::Rng;
 use guard::Guard;
-pub use limits::Limits;
-pub use load::Load;
 use physics::Physics;
 
-use crate::{Fault, PackSpec, TimedFault, Values};
+use crate::{Fault, Limits, PackSpec, TimedFault, Values};
 
 /// Cells, their load and their BMS. It does no I/O and reads no clock; the same spec and calls give the same values.
 ///
@@ -51,7 +48,7 @@ impl Battery {
         let mut battery = Self {
             now: Duration::ZERO,
             physics: (!spec.frozen).then(|| Physics::new(&spec)),
-            limits: Limits::new(&spec),
+            limits: spec.factory_limits(),
             guard: Guard::default(),
             values: Values::frozen(&spec),
             pending: Vec::new(),
@@ -122,8 +119,9 @@ impl Battery {
     /// The true charge between the first cell being full and the first being empty.
     pub fn usable_capacity_ah(&self) -> f64 {
         let least = |charge_ah: fn(&Cell) -> f64| self.cells().iter().map(charge_ah).reduce(f64::min);
-        let ends = least(|cell| cell.soc * cell.capacity_ah).zip(least(|cell| (1.0 - cell.soc) * cell.capacity_ah));
-        ends.map_or(self.spec.capacity_ah, |(held_ah, room_ah)| held_ah + room_ah)
+        let held_ah = least(|cell| cell.soc * cell.capacity_ah);
+        let room_ah = least(|cell| (1.0 - cell.soc) * cell.capacity_ah);
+        held_ah.zip(room_ah).map_or(self.spec.capacity_ah, |(held_ah, room_ah)| held_ah + room_ah)
     }
 
     /// Starts a fault now. It ends after `duration`, or else when it is cleared.
@@ -179,7 +177,7 @@ impl Battery {
     /// Works out settings, protections and MOSFETs from the active faults and from what has tripped.
     fn apply_faults(&mut self) {
         let bypassed = self.has(Fault::Emergency);
-        self.limits = Limits::new(&self.spec);
+        self.limits = self.spec.factory_limits();
         let values = &mut self.values;
         values.emergency_time_s = 0;
         values.protections = self.guard.tripped.iter().copied().filter(|_| !bypassed).collect();
@@ -191,21 +189,11 @@ impl Battery {
             }
         }
         let none = |stops: fn(&str) -> bool| !values.protections.iter().any(|name| stops(name));
-        (values.charge_enabled, values.discharge_enabled) = (
-            self.limits.charge_switch && none(guard::stops_charging),
-            self.limits.discharge_switch && none(guard::stops_discharging),
-        );
+        values.charge_enabled = self.limits.charge_switch && none(guard::stops_charging);
+        values.discharge_enabled = self.limits.discharge_switch && none(guard::stops_discharging);
     }
 }
 
 fn end(timed: &TimedFault) -> Option<Duration> {
     Some(timed.start.saturating_add(timed.duration?))
-}
-
-/// A bell-shaped random number around 0 with this standard deviation. It never strays beyond three and a half of them,
-/// so no seed makes a healthy cell weak.
-fn scatter(rng: &mut Rng, deviation: f64) -> f64 {
-    let bits = rng.u64(..);
-    let sum: u64 = [0, 16, 32, 48].into_iter().map(|shift| bits >> shift & 0xFFFF).sum();
-    (sum as f64 / 65_535.0 - 2.0) * 3f64.sqrt() * deviation
 }

@@ -1,6 +1,8 @@
-use crate::firmware::{Codes, Firmware, aty, aty_2021, daly, jbd, jk, jk_rs485, nw, pylontech, yuhesen};
+use crate::{AsModelSpec, MODELS, ModelSpec};
 
-/// A protocol in one of its variants.
+/// Names for the first rows of [`MODELS`], in their order.
+///
+/// Programs match on it, so it never grows. Any other row is used as the [`ModelSpec`] that it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Model {
     /// `nw`, with the current's sign in bit 15.
@@ -52,113 +54,63 @@ impl Model {
         Self::Sma,
     ];
 
-    /// The `protocol` of a source that reads it.
+    /// See [`ModelSpec::protocol`].
     pub fn protocol(self) -> &'static str {
-        self.names().0
+        self.spec().protocol
     }
 
-    /// Its name among the models of its protocol.
+    /// See [`ModelSpec::variant`].
     pub fn variant(self) -> &'static str {
-        self.names().1
+        self.spec().variant
     }
 
-    fn names(self) -> (&'static str, &'static str) {
-        match self {
-            Self::Nw => ("nw", "new"),
-            Self::NwOld => ("nw", "old"),
-            Self::AtyLegacy => ("aty", "legacy"),
-            Self::Aty2021 => ("aty", "2021"),
-            Self::Jk32s => ("jk", "32s"),
-            Self::Jk24s => ("jk", "24s"),
-            Self::Jk04 => ("jk", "jk04"),
-            Self::JkRs485 => ("jk-rs485", "polled"),
-            Self::JkRs485Master => ("jk-rs485", "master"),
-            Self::Yuhesen => ("yuhesen", "standard"),
-            Self::Jbd => ("jbd", "standard"),
-            Self::Daly => ("daly", "standard"),
-            Self::Pylontech => ("pylontech", "pylon"),
-            Self::Sma => ("pylontech", "sma"),
-        }
-    }
-
-    /// Whether it sends CAN frames, and not bytes.
+    /// See [`ModelSpec::is_can`].
     pub fn is_can(self) -> bool {
-        matches!(self, Self::Yuhesen | Self::Pylontech | Self::Sma)
+        self.spec().is_can
     }
 
-    /// Whether one link carries several packs.
+    /// See [`ModelSpec::is_bus`].
     pub fn is_bus(self) -> bool {
-        matches!(self, Self::JkRs485 | Self::JkRs485Master)
+        self.spec().is_bus()
     }
 
-    /// The most cells that it can describe.
+    /// See [`ModelSpec::max_cells`].
     pub fn max_cells(self) -> usize {
-        match self {
-            Self::Jk24s | Self::Jk04 => 24,
-            Self::Daly => 48,
-            _ => 32,
-        }
+        self.spec().max_cells
     }
 
-    /// The protections that it can report by name.
+    /// See [`ModelSpec::protections`].
     pub fn protections(self) -> Vec<&'static str> {
-        let tables: &[Codes] = match self {
-            Self::Nw | Self::NwOld => &[nw::PROTECTIONS],
-            Self::AtyLegacy | Self::Aty2021 => &[aty::CHARGE_CODES, aty::DISCHARGE_CODES],
-            Self::Jk32s | Self::JkRs485 | Self::JkRs485Master => &[jk::PROTECTIONS, jk::PROTECTIONS_32S],
-            Self::Jk24s => &[jk::PROTECTIONS],
-            Self::Jk04 => &[],
-            Self::Yuhesen => &[yuhesen::PROTECTIONS],
-            Self::Jbd => &[jbd::PROTECTIONS],
-            Self::Daly => &[daly::PROTECTIONS],
-            Self::Pylontech => &[pylontech::PROTECTIONS],
-            Self::Sma => &[pylontech::SMA_ALARMS],
-        };
-        let mut names: Vec<_> = tables.iter().copied().flatten().map(|(name, _)| *name).collect();
-        names.sort_unstable();
-        names.dedup();
-        names
+        self.spec().protections()
     }
 
-    /// The requests that make it tell its identity and settings, to be sent once. Only a bus uses `address`.
+    /// See [`ModelSpec::opening_requests`].
     pub fn opening_requests(self, address: u8) -> Vec<Vec<u8>> {
-        match self {
-            Self::AtyLegacy => aty::parameter_requests(),
-            Self::Aty2021 => aty_2021::opening_requests(),
-            Self::Jk32s | Self::Jk24s | Self::Jk04 => jk::opening_requests(),
-            Self::JkRs485 => jk_rs485::opening_requests(address),
-            Self::Jbd => vec![jbd::request(5)],
-            _ => Vec::new(),
-        }
+        self.spec().opening_requests(address)
     }
 
-    /// The requests for one reading. A model that speaks unasked has none. Only a bus uses `address`.
+    /// See [`ModelSpec::requests`].
     pub fn requests(self, address: u8) -> Vec<Vec<u8>> {
-        match self {
-            Self::Nw | Self::NwOld => vec![nw::READ_ALL.into()],
-            Self::AtyLegacy => vec![aty::STATUS_POLL.into()],
-            Self::Aty2021 => vec![aty_2021::status_request()],
-            Self::JkRs485 => vec![jk_rs485::cell_info_request(address)],
-            Self::Jbd => [3, 4].map(jbd::request).into(),
-            Self::Daly => daly::requests(),
-            _ => Vec::new(),
-        }
+        self.spec().requests(address)
     }
+}
 
-    pub(crate) fn firmware(self) -> Box<dyn Firmware> {
-        match self {
-            Self::Nw | Self::NwOld => Box::new(nw::Nw { old: self == Self::NwOld }),
-            Self::AtyLegacy => Box::<aty::Legacy>::default(),
-            Self::Aty2021 => Box::new(aty_2021::Aty2021),
-            Self::Jk32s => Box::new(jk::Jk::new(jk::Layout::Slots32)),
-            Self::Jk24s => Box::new(jk::Jk::new(jk::Layout::Slots24)),
-            Self::Jk04 => Box::new(jk::Jk::new(jk::Layout::Balancer)),
-            Self::JkRs485 => Box::new(jk_rs485::Polled),
-            Self::JkRs485Master => Box::<jk_rs485::Mastered>::default(),
-            Self::Yuhesen => Box::<yuhesen::Yuhesen>::default(),
-            Self::Jbd => Box::new(jbd::Jbd),
-            Self::Daly => Box::<daly::Daly>::default(),
-            Self::Pylontech | Self::Sma => Box::new(pylontech::Pylontech::new(self == Self::Sma)),
-        }
+impl AsModelSpec for Model {
+    fn spec(self) -> &'static ModelSpec {
+        MODELS[self as usize]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_name_keeps_its_row() {
+        let names = Model::ALL.map(|model| format!("{model:?}={}/{}", model.protocol(), model.variant()));
+        let expected = "Nw=nw/new NwOld=nw/old AtyLegacy=aty/legacy Aty2021=aty/2021 Jk32s=jk/32s Jk24s=jk/24s \
+            Jk04=jk/jk04 JkRs485=jk-rs485/polled JkRs485Master=jk-rs485/master Yuhesen=yuhesen/standard \
+            Jbd=jbd/standard Daly=daly/standard Pylontech=pylontech/pylon Sma=pylontech/sma";
+        assert_eq!(names.join(" "), expected, "add a new row at the end of the table");
     }
 }

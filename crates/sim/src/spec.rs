@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use packwatch_model::Chemistry;
 
-use crate::{Load, TimedFault};
+use crate::{Limits, Load, TimedFault};
 
 /// What to simulate. The default is a healthy 16-cell, 100 Ah LFP pack in a house with solar panels.
 #[derive(Clone, Debug, PartialEq)]
@@ -42,6 +42,10 @@ impl PackSpec {
     /// The default pack, frozen.
     pub fn frozen() -> Self {
         Self { frozen: true, ..Self::default() }
+    }
+
+    pub(crate) fn factory_limits(&self) -> Limits {
+        Limits::new(self.chemistry, self.cells, self.capacity_ah)
     }
 }
 

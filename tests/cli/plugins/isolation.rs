@@ -4,6 +4,7 @@ use std::path::Path;
 
 use packwatch_harness::{Collector, Signal, wait_for};
 use packwatch_sim::{Device, Model, Simulator};
+use serde_json::{Value, json};
 
 use super::{FAULTY, SEVERAL, folder_with_c_plugin};
 
@@ -101,4 +102,32 @@ fn each_protocol_of_a_library_runs_in_a_child() {
         let _connection = battery.send(*letter);
         collector.wait_for_metric(&format!(r#"bms_voltage_volts{{pack="{name}"}}"#), |volts| volts == *voltage_v);
     }
+}
+
+#[test]
+fn an_impossible_value_costs_only_itself_in_the_collector_and_in_a_child() {
+    for isolate in [false, true] {
+        let battery = Letters::new();
+        let collector = start(&[battery.source_table("odd", isolate)]);
+        let _connection = battery.send(b'i');
+        collector.wait_for_metric(r#"bms_voltage_volts{pack="odd"}"#, |volts| volts == 12.0);
+        let detail: Value = serde_json::from_str(&collector.get("/api/pack?pack=odd").unwrap()).unwrap();
+        let reading = &detail["last_reading"];
+        assert_eq!(reading["protections"], json!(["short_circuit"]));
+        assert_eq!(reading["cells_v"], json!([3.3, null]));
+        assert_eq!(reading["suspect"], true);
+        for dropped in ["/current_a", "/soc_percent", "/cycles", "/uptime_s", "/temperatures_c", "/extra/fan_percent"] {
+            assert_eq!(reading.pointer(dropped), None, "{reading}");
+        }
+    }
+}
+
+#[test]
+fn a_driver_in_a_child_probes_with_its_safe_requests() {
+    let battery = Simulator::tcp(Device::frozen(Model::JkRs485)).unwrap();
+    let source = format!("[sources.rack]\nprotocol = 'auto'\nlink = '{}'\nisolate = true\n", battery.link());
+    let collector = Collector::start(&source);
+    collector.wait_for_metric(r#"bms_voltage_volts{pack="rack-1"}"#, |volts| volts == 52.8);
+    let read_model = [0x01, 0x03, 0x14, 0x00, 0x00, 0x08, 0x41, 0xFC];
+    assert!(battery.received().starts_with(&read_model), "{:02X?}", battery.received());
 }

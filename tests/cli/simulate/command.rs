@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
 
-use packwatch_harness::{Finished, PATIENCE, Process, Signal, packwatch, run};
+use packwatch_harness::{Finished, Process, Signal, WAIT_TIMEOUT, packwatch, run};
 use packwatch_sim::Model;
 
 fn simulate(arguments: &str) -> Finished {
@@ -19,8 +19,9 @@ fn it_prints_a_source_table_answers_and_logs_requests() {
     let table = format!("[sources.sim]\nprotocol = \"jbd\"\nlink = \"tcp:{address}\"\nchemistry = \"lfp\"\n");
     assert!(simulator.log().contains(&table), "{}", simulator.log());
 
-    let (mut stream, mut reply) = (TcpStream::connect(address).unwrap(), [0; 15]);
-    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    let mut stream = TcpStream::connect(address).unwrap();
+    let mut reply = [0; 15];
+    stream.set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
     stream.write_all(&Model::Jbd.requests(1)[1]).unwrap();
     stream.read_exact(&mut reply).unwrap();
     assert_eq!(hex::encode_upper(reply), "DD0400080CE10CE30CE50CE7FC3877");
@@ -84,6 +85,9 @@ fn a_wrong_call_is_refused_with_its_remedy() {
         ("--protocol nw --fault short_circuit", "use one of battery_overtemperature"),
         ("--protocol nw --fault resistance:17", "the last cell is 16"),
         ("--protocol nw --fault 2/silence", "the last pack is 1"),
+        ("--protocol nw --option board=2", "they go with --from"),
+        ("--from - --fault noise", "cannot be used with"),
+        ("--from - --protocol jdb", "the nearest is `jbd`"),
         ("--protocol nw --capture - --count 2", "leave out --count"),
         ("--protocol nw --capture - --interval 0s", "from 100ms to 1h"),
         ("--protocol nw --capture - --start 1970-01-01T00:00:00Z", "between the years 2000 and 2200"),

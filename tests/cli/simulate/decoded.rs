@@ -19,7 +19,8 @@ fn decode_text(model: Model, capture: impl AsRef<[u8]>) -> Vec<Value> {
 }
 
 fn decode(mut device: Device, length: Duration) -> Vec<Value> {
-    let (start, mut capture) = ("2026-03-01T12:00:00Z".parse().unwrap(), Vec::new());
+    let start = "2026-03-01T12:00:00Z".parse().unwrap();
+    let mut capture = Vec::new();
     write_capture(&mut device, start, length, Duration::from_secs(1), &mut capture).unwrap();
     decode_text(device.model(), capture)
 }
@@ -83,7 +84,8 @@ fn charging_frost_balancing_and_any_cell_count_come_through() {
             let mut device = Device::new(model, spec);
             *device.batteries_mut()[0].values_mut() = values.clone();
             let events = decode(device, ROUND);
-            let (reading, carried) = (last(&events, "reading"), expected::measurements(model));
+            let reading = last(&events, "reading");
+            let carried = expected::measurements(model);
             for (field, value) in [
                 ("/voltage_v", json!(values.voltage_v)),
                 ("/current_a", json!(93.4)),
@@ -121,8 +123,9 @@ fn a_bad_line_costs_readings_but_never_makes_one_wrong() {
 #[test]
 fn a_changed_setting_and_emergency_mode_are_seen() {
     let raised = Fault::Setting("cell_overvoltage_trip_v", 3.75);
-    for model in Model::ALL.into_iter().filter(|model| *model != Model::Jk04 && !expected::settings(*model).is_empty())
-    {
+    let tells_trip =
+        |model: &Model| expected::settings(*model).iter().any(|(name, _)| name == "cell_overvoltage_trip_v");
+    for model in Model::ALL.into_iter().filter(tells_trip) {
         let faults = [raised, Fault::Emergency].map(|fault| TimedFault { fault, start: ROUND, duration: None });
         let events = decode(with_faults(model, faults), 2 * ROUND);
         let mut trips: Vec<_> =

@@ -83,12 +83,13 @@ pub(super) fn settings(model: Model) -> Vec<(String, Setting)> {
             Model::Nw | Model::NwOld => {
                 among("power_off short_circuit charge_overtemperature_release balance_current ignore")
             }
-            Model::AtyLegacy => among("power_off spread switch ignore"),
-            Model::Aty2021 => among("power_off temperature balance switch"),
+            Model::AtyLegacy => among("power_off switch ignore"),
+            Model::Aty2021 => among("power_off balance switch ignore"),
             Model::Jk32s | Model::JkRs485 | Model::JkRs485Master => among("pack_ spread"),
             Model::Jk24s => among("pack_ spread discharge_undertemperature ignore"),
             Model::Jk04 => !among("cell_count power_off balance"),
-            Model::Yuhesen | Model::Jbd | Model::Daly | Model::Pylontech | Model::Sma => true,
+            Model::Jbd => !among("cell_count capacity_ah"),
+            Model::Yuhesen | Model::Daly | Model::Pylontech | Model::Sma => true,
         }
     };
     let all = Battery::new(PackSpec::frozen()).limits().fields();

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use packwatch_archive::layout::finished_files;
 use packwatch_harness::{Finished, packwatch, run};
-use packwatch_sim::Model;
+use packwatch_sim::MODELS;
 use parquet::file::reader::SerializedFileReader;
 use parquet::record::Field;
 
@@ -57,13 +57,17 @@ fn by_default_one_pack_has_a_weak_cell_a_trip_a_changed_setting_and_a_gap() {
 
 #[test]
 fn every_protocol_can_write_history() {
-    for model in Model::ALL {
+    for model in MODELS {
         let folder = tempfile::tempdir().unwrap();
-        let (protocol, variant) = (model.protocol(), model.variant());
+        let protocol = model.protocol;
+        let variant = model.variant;
         let arguments = format!("--history 2m --packs 1 --healthy --protocol {protocol} --variant {variant}");
         simulate(folder.path(), &arguments).expect_status(0);
         let readings = texts(&rows(folder.path(), "readings"), &["pack", "protocol"]);
-        assert!((11..=13).contains(&count(&readings, &format!("sim {protocol}"))), "{model:?}: {readings:?}");
+        assert!(
+            (11..=13).contains(&count(&readings, &format!("sim {protocol}"))),
+            "{protocol} {variant}: {readings:?}"
+        );
     }
 }
 

@@ -6,7 +6,7 @@ use packwatch_model::{Chemistry, protection};
 use packwatch_sim::{Device, Fault, Load, Model, PackSpec, ServeError, Simulator, TimedFault, Weakness};
 
 use crate::collector::Collector;
-use crate::configuration::{ConfigArgs, Configuration, Shown, SourceArgs};
+use crate::configuration::{ConfigArgs, Configuration, EffectiveValues, SourceArgs};
 use crate::failure::Failure;
 use crate::service::block_on;
 
@@ -32,17 +32,20 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> Result<(), Failure> {
     let fleet = start_fleet()?;
+    let tables: String = fleet.iter().map(|(name, simulator)| simulator.source_table(name)).collect();
     let load = || {
         let mut layers = Layers::default();
-        layers.add_text("demo", &fleet.iter().fold(SETTINGS.to_owned(), |text, (table, _)| text + table))?;
-        Configuration::load(args.config.on_top_of(layers, &SourceArgs::default())?, &mut Shown::default())
+        layers.add_text("demo", &format!("{SETTINGS}{tables}"))?;
+        Configuration::load(args.config.on_top_of(layers, &SourceArgs::default())?, &mut EffectiveValues::default())
             .map(Configuration::for_trial)
     };
     let configuration = load().map_err(Failure::usage)?;
-    let parquet = configuration.basics.data_dir().join("parquet");
+    let parquet = configuration.global.data_dir().join("parquet");
     block_on(async {
         let collector = Collector::start(configuration).await?;
-        let (address, parquet, trip_s) = (collector.address, parquet.display(), TRIP_AFTER.as_secs());
+        let address = collector.address;
+        let parquet = parquet.display();
+        let trip_s = TRIP_AFTER.as_secs();
         writeln!(
             std::io::stdout(),
             "\nSimulated batteries are being read over ptys and TCP. Ctrl-C stops.\n\n  \
@@ -55,8 +58,8 @@ pub(crate) fn run(args: Args) -> Result<(), Failure> {
     })
 }
 
-/// Each simulator, with the table of the source that reads it.
-fn start_fleet() -> Result<Vec<(String, Simulator)>, ServeError> {
+/// Each simulator, with the name of the source that reads it.
+fn start_fleet() -> Result<[(&'static str, Simulator); 5], ServeError> {
     let pack = |seed, soc_percent, load| PackSpec { seed, soc_percent, load, ..PackSpec::default() };
     let trip = Fault::Protection(protection::DISCHARGE_OVERCURRENT);
     let trip = TimedFault { fault: trip, start: TRIP_AFTER, duration: Some(TRIP_FOR) };
@@ -69,13 +72,11 @@ fn start_fleet() -> Result<Vec<(String, Simulator)>, ServeError> {
     let rack =
         |address: u8| PackSpec { address, capacity_ah: 280.0, ..pack(10 + u64::from(address), 55.0, Load::Household) };
 
-    let fleet = [
+    Ok([
         ("garage", Simulator::pty(Device::new(Model::Nw, garage))?),
         ("cabin", Simulator::tcp(Device::new(Model::Jk32s, cabin))?),
         ("scooter", Simulator::pty(Device::new(Model::AtyLegacy, scooter))?),
         ("boat", Simulator::tcp(Device::new(Model::Aty2021, boat))?),
         ("house", Simulator::pty(Device::new(Model::JkRs485, rack(1)).with_pack(rack(2)))?),
-    ];
-    let with_table = |(name, simulator): (_, Simulator)| (simulator.source_table(name), simulator);
-    Ok(fleet.map(with_table).into())
+    ])
 }

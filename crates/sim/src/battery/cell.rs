@@ -1,7 +1,7 @@
 use fastrand::Rng;
 
 use super::chemistry::Traits;
-use super::scatter;
+use super::scatter::scatter;
 use crate::{PackSpec, Weakness};
 
 /// The truth about one cell, which a BMS can only estimate.

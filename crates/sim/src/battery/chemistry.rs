@@ -24,7 +24,8 @@ impl Traits {
 
     pub(super) fn open_circuit_v(&self, soc: f64) -> f64 {
         let above = self.curve.partition_point(|(knot, _)| *knot < soc).clamp(1, self.curve.len() - 1);
-        let ((low_soc, low_v), (high_soc, high_v)) = (self.curve[above - 1], self.curve[above]);
+        let (low_soc, low_v) = self.curve[above - 1];
+        let (high_soc, high_v) = self.curve[above];
         low_v + (high_v - low_v) * ((soc - low_soc) / (high_soc - low_soc)).clamp(0.0, 1.0)
     }
 }

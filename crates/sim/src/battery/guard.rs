@@ -2,7 +2,7 @@
 
 use packwatch_model::protection::*;
 
-use super::Limits;
+use crate::Limits;
 
 /// What the limits are compared with.
 pub(super) struct Stress {
@@ -40,7 +40,8 @@ impl Guard {
         upper(CELL_IMBALANCE, highest_v - lowest_v, limits.cell_spread_trip_v, limits.cell_spread_trip_v * 0.9);
 
         let ignored = limits.ignore_temperature_sensors;
-        let (hot_c, cold_c) = if ignored { (f64::MIN, f64::MIN) } else { (stress.cells_c, -stress.cells_c) };
+        let hot_c = if ignored { f64::MIN } else { stress.cells_c };
+        let cold_c = if ignored { f64::MIN } else { -stress.cells_c };
         let mosfet_c = if ignored { f64::MIN } else { stress.mosfet_c };
         #[rustfmt::skip]
         let temperatures = [
@@ -64,12 +65,11 @@ impl Guard {
     /// An overcurrent trips after a delay and releases after a time.
     fn check_current(&mut self, limits: &Limits, current_a: f64, seconds: f64) -> bool {
         let tripped = [CHARGE_OVERCURRENT, DISCHARGE_OVERCURRENT].into_iter().find(|name| self.tripped.contains(name));
-        let (name, wait_s) = match tripped {
-            Some(name) => (name, Limits::OVERCURRENT_RELEASE_S),
-            None if current_a > limits.charge_overcurrent_trip_a => (CHARGE_OVERCURRENT, Limits::OVERCURRENT_DELAY_S),
-            None if -current_a > limits.discharge_overcurrent_trip_a => {
-                (DISCHARGE_OVERCURRENT, Limits::OVERCURRENT_DELAY_S)
-            }
+        let wait_s = if tripped.is_some() { Limits::OVERCURRENT_RELEASE_S } else { Limits::OVERCURRENT_DELAY_S };
+        let name = match tripped {
+            Some(name) => name,
+            None if current_a > limits.charge_overcurrent_trip_a => CHARGE_OVERCURRENT,
+            None if -current_a > limits.discharge_overcurrent_trip_a => DISCHARGE_OVERCURRENT,
             None => {
                 self.overcurrent_s = 0.0;
                 return false;

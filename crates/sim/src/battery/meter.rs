@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
-use super::scatter;
+use super::scatter::scatter;
 use crate::PackSpec;
 
 #[derive(Debug)]

@@ -3,12 +3,12 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
+use super::cell::Cell;
 use super::chemistry::Traits;
+use super::demand::{Demand, Terminals};
 use super::guard::Stress;
-use super::load::{Demand, Terminals};
 use super::meter::Meter;
-use super::{Cell, Limits};
-use crate::{PackSpec, Values, Weakness};
+use crate::{Limits, PackSpec, Values, Weakness};
 
 /// Cells in series under a load: all that moves in a pack that is not frozen.
 #[derive(Debug)]
@@ -33,7 +33,8 @@ impl Physics {
     const USABLE_LEAD_OHM: f64 = 0.25;
 
     pub(super) fn new(spec: &PackSpec) -> Self {
-        let (traits, mut rng) = (Traits::of(spec.chemistry), Rng::with_seed(spec.seed));
+        let traits = Traits::of(spec.chemistry);
+        let mut rng = Rng::with_seed(spec.seed);
         let air_c = air_c(spec, spec.start_of_day);
         Self {
             traits,
@@ -62,7 +63,8 @@ impl Physics {
 
     /// Lets the chosen current flow for `seconds`, up to `until`.
     pub(super) fn flow(&mut self, spec: &PackSpec, limits: &Limits, seconds: f64, until: Duration) -> Stress {
-        let (air_c, heat) = (air_c(spec, spec.start_of_day + until), (self.current_a / spec.capacity_ah).powi(2));
+        let air_c = air_c(spec, spec.start_of_day + until);
+        let heat = (self.current_a / spec.capacity_ah).powi(2);
         let warm = |now_c: f64, idle_c: f64, (rise_c, time_constant_s): (f64, f64)| {
             now_c + (idle_c + rise_c * heat - now_c) * seconds / time_constant_s
         };
@@ -70,7 +72,8 @@ impl Physics {
         self.mosfet_c = warm(self.mosfet_c, air_c + Self::BOARD_IDLE_C, Self::MOSFET_WARMING);
 
         let Self { current_a, cells_c, mosfet_c, .. } = *self;
-        let (hours, coldness) = (seconds / 3600.0, self.coldness());
+        let hours = seconds / 3600.0;
+        let coldness = self.coldness();
         let settling = 1.0 - (-seconds / Cell::RELAXATION_S).exp();
         let mut stress = Stress { highest_v: 0.0, lowest_v: f64::MAX, pack_v: 0.0, current_a, cells_c, mosfet_c };
         let mut highest = 0;
@@ -79,7 +82,8 @@ impl Physics {
             cell.pass(self.traits, current_a - drain_a, hours, coldness, settling);
             let voltage_v = cell.voltage_v(current_a, coldness);
             if voltage_v > stress.highest_v {
-                (highest, stress.highest_v) = (index, voltage_v);
+                highest = index;
+                stress.highest_v = voltage_v;
             }
             stress.lowest_v = stress.lowest_v.min(voltage_v);
             stress.pack_v += voltage_v;

@@ -2,13 +2,23 @@
 
 use packwatch_model::protection::*;
 
+use super::checksum::sum;
+use super::codes::{Codes, active};
+use super::contract::{Firmware, ReplyContext};
 use super::frame::Frame;
-use super::{Codes, Firmware, Turn, active, sum};
-use crate::{Battery, Limits, Values};
+use crate::{Battery, Limits, ModelSpec, Values};
 
-pub(crate) const STATUS_POLL: [u8; 6] = [0xDB, 0xDB, 0, 0, 0, 0];
+pub(super) const MODEL: ModelSpec = ModelSpec {
+    aliases: &["ant"],
+    protection_codes: &[CHARGE_CODES, DISCHARGE_CODES],
+    opening_requests: |_| parameter_requests(),
+    requests: |_| vec![STATUS_POLL.into()],
+    ..ModelSpec::new("aty", "legacy", || Box::<Legacy>::default())
+};
 
-pub(crate) const CHARGE_CODES: Codes = &[
+const STATUS_POLL: [u8; 6] = [0xDB, 0xDB, 0, 0, 0, 0];
+
+const CHARGE_CODES: Codes = &[
     (CELL_OVERVOLTAGE, 2),
     (CHARGE_OVERCURRENT, 3),
     (PACK_OVERVOLTAGE, 5),
@@ -23,7 +33,7 @@ pub(crate) const CHARGE_CODES: Codes = &[
     (CELL_IMBALANCE, 18),
 ];
 
-pub(crate) const DISCHARGE_CODES: Codes = &[
+const DISCHARGE_CODES: Codes = &[
     (CELL_UNDERVOLTAGE, 2),
     (DISCHARGE_OVERCURRENT, 3),
     (PACK_UNDERVOLTAGE, 5),
@@ -42,30 +52,32 @@ pub(crate) const DISCHARGE_CODES: Codes = &[
 pub(super) const NO_PROBE_C: f64 = -40.0;
 pub(super) const SHORT_CIRCUIT_TRIP_A: f64 = 400.0;
 
-pub(crate) fn parameter_requests() -> Vec<Vec<u8>> {
-    (1..=42).chain(51..=74).map(|address| vec![0x5A, 0x5A, address, 0, 0, address]).collect()
+fn parameter_requests() -> Vec<Vec<u8>> {
+    (1..=42).chain([44]).chain(51..=74).map(|address| vec![0x5A, 0x5A, address, 0, 0, address]).collect()
 }
 
 #[derive(Default)]
-pub(crate) struct Legacy {
+struct Legacy {
     /// The log word pages through stored history, one entry with each reply.
     log_page: u16,
 }
 
 impl Firmware for Legacy {
-    fn answer(&mut self, heard: &[u8], turn: &mut Turn) -> Option<()> {
+    fn answer(&mut self, heard: &[u8], context: &mut ReplyContext) -> Option<()> {
         let reply = match *heard.last_chunk()? {
-            STATUS_POLL | [0x5A, 0x5A, 0, 0, 1, 1] | [0x5A, 0x5A, 0, 0, 0, 0] => self.status(turn.battery()?.values()),
+            STATUS_POLL | [0x5A, 0x5A, 0, 0, 1, 1] | [0x5A, 0x5A, 0, 0, 0, 0] => {
+                self.status(context.battery()?.values())
+            }
             [0x5A, 0x5A, address, 0, 0, check] if check == address => {
                 let mut frame = Frame::big_endian(0);
                 frame.push(&[0x5A, 0x5A, address]);
-                frame.u16(3, parameter(turn.battery()?, address));
+                frame.u16(3, parameter(context.battery()?, address));
                 frame.u8(5, sum(&frame[2..]) as u8);
                 frame
             }
             _ => return None,
         };
-        turn.say(reply);
+        context.send(reply);
         Some(())
     }
 }
@@ -87,7 +99,9 @@ impl Legacy {
         frame.u32(87, values.uptime_s);
         let [probe1, probe2] = values.probes_c;
         let temperatures_c = [values.mosfet_c, values.board_c, probe1, probe2, NO_PROBE_C, NO_PROBE_C];
-        (91..).step_by(2).zip(temperatures_c).for_each(|(offset, celsius)| frame.i16(offset, celsius));
+        for (offset, celsius) in (91..).step_by(2).zip(temperatures_c) {
+            frame.i16(offset, celsius);
+        }
         frame.put(103, &[charge_code(values), discharge_code(values), balancer_code(values)]);
         frame.u16(106, 1000);
         frame.u16(108, 23);
@@ -108,7 +122,8 @@ impl Legacy {
 }
 
 fn parameter(battery: &Battery, address: u8) -> f64 {
-    let (limits, values) = (battery.limits(), battery.values());
+    let limits = battery.limits();
+    let values = battery.values();
     // The low word has the odd address.
     let half = |value: f64| f64::from((value.round() as u32 >> if address % 2 == 1 { 0 } else { 16 }) as u16);
     let signed = |celsius: f64| f64::from((celsius.round() as i16).cast_unsigned());
@@ -151,6 +166,7 @@ fn parameter(battery: &Battery, address: u8) -> f64 {
         40 => signed(limits.discharge_undertemperature_release_c),
         41 => 1000.0,
         42 => 23.0,
+        44 => limits.cell_spread_trip_v * 1000.0,
         // Each cell's connection resistance, in 0.1 mΩ.
         51..=74 if usize::from(address - 51) < values.cells_v.len() => f64::from(address - 50),
         _ => 0.0,

@@ -3,9 +3,18 @@
 use packwatch_model::Chemistry;
 
 use super::aty::{NO_PROBE_C, SHORT_CIRCUIT_TRIP_A, balancer_code, charge_code, discharge_code, gate_drive};
+use super::checksum::modbus_crc;
+use super::contract::{Firmware, ReplyContext};
 use super::frame::Frame;
-use super::{Firmware, Turn, modbus_crc};
-use crate::{Battery, Limits};
+use crate::{Battery, Limits, ModelSpec};
+
+pub(super) const MODEL: ModelSpec = ModelSpec {
+    variant: "2021",
+    firmware: || Box::new(Aty2021),
+    opening_requests: |_| opening_requests(),
+    requests: |_| vec![status_request()],
+    ..super::aty::MODEL
+};
 
 const READ_STATUS: u8 = 0x01;
 const READ_MEMORY: u8 = 0x02;
@@ -13,30 +22,30 @@ const READ_MEMORY: u8 = 0x02;
 const REPLY: u8 = 0x10;
 const IDENTITY_ADDRESS: u16 = 0x026C;
 
-pub(crate) fn status_request() -> Vec<u8> {
+fn status_request() -> Vec<u8> {
     envelope(READ_STATUS, 0, 0xBE, &[])
 }
 
-pub(crate) fn opening_requests() -> Vec<Vec<u8>> {
-    let blocks = [(IDENTITY_ADDRESS, 0x20), (0x00, 0x1C), (0x68, 0x10), (0x9A, 2), (0xA2, 4)];
+fn opening_requests() -> Vec<Vec<u8>> {
+    let blocks = [(IDENTITY_ADDRESS, 0x20), (0x00, 0x1C), (0x38, 0x14), (0x68, 0x10), (0x9A, 2), (0xA2, 4)];
     blocks.map(|(address, length)| envelope(READ_MEMORY, address, length, &[])).into()
 }
 
-pub(crate) struct Aty2021;
+struct Aty2021;
 
 impl Firmware for Aty2021 {
-    fn answer(&mut self, heard: &[u8], turn: &mut Turn) -> Option<()> {
+    fn answer(&mut self, heard: &[u8], context: &mut ReplyContext) -> Option<()> {
         let request @ [0x7E, 0xA1, function, low, high, length, ..] = *heard.last_chunk::<10>()? else { return None };
         let address = u16::from_le_bytes([low, high]);
         if request[..] != envelope(function, address, length, &[]) {
             return None;
         }
         let data = match function {
-            READ_STATUS => status(turn.battery()?)[6..].to_vec(),
-            READ_MEMORY => memory(turn.battery()?).get(address.into()..)?.get(..length.into())?.to_vec(),
+            READ_STATUS => status(context.battery()?)[6..].to_vec(),
+            READ_MEMORY => memory(context.battery()?).get(address.into()..)?.get(..length.into())?.to_vec(),
             _ => return None,
         };
-        turn.say(envelope(function | REPLY, address, data.len() as u8, &data));
+        context.send(envelope(function | REPLY, address, data.len() as u8, &data));
         Some(())
     }
 }
@@ -66,7 +75,9 @@ fn status(battery: &Battery) -> Frame {
     frame.put(18, &[0, 0, 0x80, 0x01]);
     let cells_mv = values.cells_v[..cells].iter().map(|voltage_v| voltage_v * 1000.0);
     let series = cells_mv.chain(probes_c).chain([values.mosfet_c, values.board_c]);
-    (34..).step_by(2).zip(series).for_each(|(offset, value)| frame.i16(offset, value));
+    for (offset, value) in (34..).step_by(2).zip(series) {
+        frame.i16(offset, value);
+    }
     frame.u16(38 + shift, values.voltage_v * 100.0);
     frame.i16(40 + shift, -values.current_a * 10.0);
     frame.u16(42 + shift, values.soc_percent);
@@ -100,10 +111,12 @@ fn status(battery: &Battery) -> Frame {
 
 /// The settings and the identity, by byte address.
 fn memory(battery: &Battery) -> Frame {
-    let (limits, values) = (battery.limits(), battery.values());
-    let (over_mv, over_release_mv) = (limits.cell_overvoltage_trip_v * 1e3, limits.cell_overvoltage_release_v * 1e3);
-    let (under_mv, under_release_mv) =
-        (limits.cell_undervoltage_trip_v * 1e3, limits.cell_undervoltage_release_v * 1e3);
+    let limits = battery.limits();
+    let values = battery.values();
+    let over_mv = limits.cell_overvoltage_trip_v * 1e3;
+    let over_release_mv = limits.cell_overvoltage_release_v * 1e3;
+    let under_mv = limits.cell_undervoltage_trip_v * 1e3;
+    let under_release_mv = limits.cell_undervoltage_release_v * 1e3;
     let mut memory = Frame::little_endian(0x300);
     for (address, first, second) in [
         (0x00, over_mv, over_release_mv),
@@ -119,6 +132,16 @@ fn memory(battery: &Battery) -> Frame {
     ] {
         memory.u16(address, first);
         memory.u16(address + 2, second);
+    }
+    for (address, trip_c, release_c) in [
+        (0x38, limits.charge_overtemperature_trip_c, limits.charge_overtemperature_release_c),
+        (0x3C, limits.discharge_overtemperature_trip_c, limits.discharge_overtemperature_release_c),
+        (0x40, limits.mosfet_overtemperature_trip_c, limits.mosfet_overtemperature_release_c),
+        (0x44, limits.charge_undertemperature_trip_c, limits.charge_undertemperature_release_c),
+        (0x48, limits.discharge_undertemperature_trip_c, limits.discharge_undertemperature_release_c),
+    ] {
+        memory.i16(address, trip_c);
+        memory.i16(address + 2, release_c);
     }
     memory.u16(0x9A, limits.cell_count);
     memory.u32(0xA2, limits.capacity_ah * 1e6);

@@ -2,12 +2,21 @@
 
 use packwatch_model::protection::*;
 
+use super::checksum::sum;
+use super::codes::{Codes, bits};
+use super::contract::{Firmware, ReplyContext};
 use super::frame::Frame;
-use super::{Codes, Firmware, Turn, bits, sum};
-use crate::Values;
+use crate::{ModelSpec, Values};
+
+pub(super) const MODEL: ModelSpec = ModelSpec {
+    max_cells: 48,
+    protection_codes: &[PROTECTIONS],
+    requests: |_| requests(),
+    ..ModelSpec::new("daly", "standard", || Box::<Daly>::default())
+};
 
 /// Eight times the byte, plus the bit. Of a pair, it is the bit of level 2.
-pub(crate) const PROTECTIONS: Codes = &[
+const PROTECTIONS: Codes = &[
     (CELL_OVERVOLTAGE, 1),
     (CELL_UNDERVOLTAGE, 3),
     (PACK_OVERVOLTAGE, 5),
@@ -29,24 +38,24 @@ pub(crate) const PROTECTIONS: Codes = &[
     (SHORT_CIRCUIT, 50),
 ];
 
-pub(crate) fn requests() -> Vec<Vec<u8>> {
+fn requests() -> Vec<Vec<u8>> {
     [0x94, 0x90, 0x91, 0x92, 0x93, 0x95, 0x96, 0x97, 0x98].map(|command| envelope(0x40, command, &[0; 8])).into()
 }
 
 #[derive(Default)]
-pub(crate) struct Daly {
+struct Daly {
     /// The data of the last reply. As on a real board, they show through wherever the next one is shorter.
     leftovers: [u8; 8],
     heartbeat: u8,
 }
 
 impl Firmware for Daly {
-    fn answer(&mut self, heard: &[u8], turn: &mut Turn) -> Option<()> {
+    fn answer(&mut self, heard: &[u8], context: &mut ReplyContext) -> Option<()> {
         let whole @ [0xA5, 0x40 | 0x80, command @ 0x90..=0x98, 8, ..] = *heard.last_chunk::<13>()? else { return None };
         if whole[12] != sum(&whole[..12]) as u8 {
             return None;
         }
-        let values = turn.battery()?.values();
+        let values = context.battery()?.values();
         // Real boards fill up their bursts with empty frames.
         let replies = match command {
             0x95 => (0..16).map(|index| cells(values, index)).collect(),
@@ -55,7 +64,7 @@ impl Firmware for Daly {
         };
         for data in replies {
             self.leftovers[..data.len()].copy_from_slice(&data);
-            turn.say(envelope(1, command, &self.leftovers));
+            context.send(envelope(1, command, &self.leftovers));
         }
         Some(())
     }
@@ -64,7 +73,8 @@ impl Firmware for Daly {
 impl Daly {
     fn single(&mut self, command: u8, values: &Values) -> Frame {
         let mut data = Frame::big_endian(0);
-        let (charging, discharging) = (values.current_a > 0.0, values.current_a < 0.0);
+        let charging = values.current_a > 0.0;
+        let discharging = values.current_a < 0.0;
         match command {
             0x90 => {
                 data.u16(0, values.voltage_v * 10.0);
@@ -112,7 +122,9 @@ fn cells(values: &Values, index: u8) -> Frame {
 fn sensors(probes_c: &[f64], frame_number: u8) -> Frame {
     let mut data = Frame::big_endian(8);
     data.u8(0, frame_number);
-    (1..).zip(probes_c).for_each(|(offset, celsius)| data.u8(offset, celsius + 40.0));
+    for (offset, celsius) in (1..).zip(probes_c) {
+        data.u8(offset, celsius + 40.0);
+    }
     data
 }
 

@@ -2,11 +2,20 @@
 
 use packwatch_model::protection::*;
 
+use super::checksum::sum;
+use super::codes::{Codes, bits};
+use super::contract::{Firmware, ReplyContext};
 use super::frame::Frame;
-use super::{Codes, Firmware, Turn, bits, sum};
-use crate::Values;
+use crate::{ModelSpec, Values};
 
-pub(crate) const PROTECTIONS: Codes = &[
+pub(super) const MODEL: ModelSpec = ModelSpec {
+    protection_codes: &[PROTECTIONS],
+    opening_requests: |_| vec![request(5)],
+    requests: |_| vec![request(3), request(4)],
+    ..ModelSpec::new("jbd", "standard", || Box::new(Jbd))
+};
+
+const PROTECTIONS: Codes = &[
     (CELL_OVERVOLTAGE, 0),
     (CELL_UNDERVOLTAGE, 1),
     (PACK_OVERVOLTAGE, 2),
@@ -22,26 +31,26 @@ pub(crate) const PROTECTIONS: Codes = &[
     (SOFTWARE_LOCK, 12),
 ];
 
-pub(crate) fn request(register: u8) -> Vec<u8> {
+fn request(register: u8) -> Vec<u8> {
     envelope(0xA5, register, &[])
 }
 
-pub(crate) struct Jbd;
+struct Jbd;
 
 impl Firmware for Jbd {
-    fn answer(&mut self, heard: &[u8], turn: &mut Turn) -> Option<()> {
+    fn answer(&mut self, heard: &[u8], context: &mut ReplyContext) -> Option<()> {
         let whole @ [0xDD, 0xA5, register, ..] = *heard.last_chunk::<7>()? else { return None };
         if whole[..] != request(register) {
             return None;
         }
-        let values = turn.battery()?.values();
+        let values = context.battery()?.values();
         let reply = match register {
             3 => envelope(register, 0, &basic_information(values)),
             4 => envelope(register, 0, &cells(values)),
             5 => envelope(register, 0, b"JBD-SP17S005-L16S-150A"),
             _ => envelope(register, 0x80, &[]),
         };
-        turn.say(reply);
+        context.send(reply);
         Some(())
     }
 }
@@ -77,6 +86,8 @@ fn basic_information(values: &Values) -> Frame {
 
 fn cells(values: &Values) -> Frame {
     let mut data = Frame::big_endian(0);
-    (0..64).step_by(2).zip(&values.cells_v).for_each(|(offset, voltage_v)| data.u16(offset, voltage_v * 1000.0));
+    for (offset, voltage_v) in (0..64).step_by(2).zip(&values.cells_v) {
+        data.u16(offset, voltage_v * 1000.0);
+    }
     data
 }

@@ -2,55 +2,37 @@
 
 use std::time::Duration;
 
-use packwatch_model::protection::*;
+use super::checksum::sum;
+use super::contract::{Firmware, ReplyContext};
+use super::jk_frames::{Layout, PROTECTIONS, PROTECTIONS_32S, cell_info, device_info, settings};
+use crate::{Limits, ModelSpec};
 
-use super::jk_frames::{cell_info, device_info, settings};
-use super::{Codes, Firmware, Turn, sum};
-use crate::Limits;
+pub(super) const SLOTS_32: ModelSpec = ModelSpec {
+    protection_codes: &[PROTECTIONS, PROTECTIONS_32S],
+    opening_requests: |_| opening_requests(),
+    ..ModelSpec::new("jk", "32s", || Box::new(Jk::new(Layout::Slots32)))
+};
 
-pub(crate) const PROTECTIONS: Codes = &[
-    (SENSE_WIRE_FAULT, 0),
-    (MOSFET_OVERTEMPERATURE, 1),
-    (CELL_COUNT_MISMATCH, 2),
-    (CURRENT_SENSOR_FAULT, 3),
-    (CELL_OVERVOLTAGE, 4),
-    (PACK_OVERVOLTAGE, 5),
-    (CHARGE_OVERCURRENT, 6),
-    (CHARGE_OVERTEMPERATURE, 8),
-    (CHARGE_UNDERTEMPERATURE, 9),
-    (FRONTEND_FAULT, 10),
-    (CELL_UNDERVOLTAGE, 11),
-    (PACK_UNDERVOLTAGE, 12),
-    (DISCHARGE_OVERCURRENT, 13),
-    (SHORT_CIRCUIT, 14),
-    (DISCHARGE_OVERTEMPERATURE, 15),
-];
+pub(super) const SLOTS_24: ModelSpec = ModelSpec {
+    variant: "24s",
+    firmware: || Box::new(Jk::new(Layout::Slots24)),
+    max_cells: 24,
+    protection_codes: &[PROTECTIONS],
+    ..SLOTS_32
+};
 
-pub(crate) const PROTECTIONS_32S: Codes = &[
-    (CHARGE_MOSFET_FAULT, 16),
-    (DISCHARGE_MOSFET_FAULT, 17),
-    (BATTERY_OVERTEMPERATURE, 21),
-    (DISCHARGE_UNDERTEMPERATURE, 27),
-    (SOFTWARE_LOCK, 28),
-];
+pub(super) const BALANCER: ModelSpec =
+    ModelSpec { variant: "jk04", firmware: || Box::new(Jk::new(Layout::Balancer)), protection_codes: &[], ..SLOTS_24 };
 
 const DEVICE_INFO: u8 = 0x97;
 const SETTINGS_AND_STREAM: u8 = 0x96;
 const STREAM_PERIOD: Duration = Duration::from_millis(500);
 
-pub(crate) fn opening_requests() -> Vec<Vec<u8>> {
+fn opening_requests() -> Vec<Vec<u8>> {
     vec![command(&[DEVICE_INFO]), command(&[SETTINGS_AND_STREAM])]
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Layout {
-    Slots24,
-    Slots32,
-    /// JK04.
-    Balancer,
-}
-
-pub(crate) struct Jk {
+struct Jk {
     layout: Layout,
     /// Newer firmware streams only for a client that first asked for the device info.
     introduced: bool,
@@ -60,18 +42,19 @@ pub(crate) struct Jk {
 }
 
 impl Jk {
-    pub(crate) fn new(layout: Layout) -> Self {
+    fn new(layout: Layout) -> Self {
         Self { layout, introduced: false, next_cell_info: None, sent_limits: None, counter: 0 }
     }
 }
 
 impl Firmware for Jk {
-    fn answer(&mut self, heard: &[u8], turn: &mut Turn) -> Option<()> {
+    fn answer(&mut self, heard: &[u8], context: &mut ReplyContext) -> Option<()> {
         let request @ [0xAA, 0x55, 0x90, 0xEB, wanted, ..] = *heard.last_chunk::<20>()? else { return None };
         if request[19] != sum(&request[..19]) as u8 {
             return None;
         }
-        let (now, battery) = (turn.now, turn.battery()?);
+        let now = context.now;
+        let battery = context.battery()?;
         let reply = match wanted {
             DEVICE_INFO => {
                 self.introduced = true;
@@ -86,8 +69,8 @@ impl Firmware for Jk {
             }
             _ => return None,
         };
-        turn.say(reply);
-        turn.say(command(&[0xC8, 1, 1]));
+        context.send(reply);
+        context.send(command(&[0xC8, 1, 1]));
         Some(())
     }
 
@@ -95,18 +78,18 @@ impl Firmware for Jk {
         self.next_cell_info
     }
 
-    fn broadcast(&mut self, turn: &mut Turn) {
-        self.next_cell_info = self.next_cell_info.map(|due| turn.next_beat(due, STREAM_PERIOD));
-        let Some(battery) = turn.battery() else { return };
+    fn broadcast(&mut self, context: &mut ReplyContext) {
+        self.next_cell_info = self.next_cell_info.map(|due| context.next_beat(due, STREAM_PERIOD));
+        let Some(battery) = context.battery() else { return };
         self.counter = self.counter.wrapping_add(1);
         let cells = cell_info(self.layout, battery, self.counter);
         // A real board is changed by another client, after which this one would connect again and ask.
         if self.sent_limits.as_ref() != Some(battery.limits()) {
             self.sent_limits = Some(battery.limits().clone());
             let changed = settings(self.layout, battery, self.counter);
-            turn.say(changed);
+            context.send(changed);
         }
-        turn.say(cells);
+        context.send(cells);
     }
 }
 

@@ -1,15 +1,50 @@
 //! JK's 300-byte frames, which are the same over Bluetooth and on RS485.
 
 use packwatch_model::Chemistry;
+use packwatch_model::protection::*;
 
+use super::checksum::sum;
+use super::codes::{Codes, bits};
 use super::frame::Frame;
-use super::jk::{Layout, PROTECTIONS, PROTECTIONS_32S};
-use super::{bits, sum};
 use crate::{Battery, Limits, Values};
+
+pub(super) const PROTECTIONS: Codes = &[
+    (SENSE_WIRE_FAULT, 0),
+    (MOSFET_OVERTEMPERATURE, 1),
+    (CELL_COUNT_MISMATCH, 2),
+    (CURRENT_SENSOR_FAULT, 3),
+    (CELL_OVERVOLTAGE, 4),
+    (PACK_OVERVOLTAGE, 5),
+    (CHARGE_OVERCURRENT, 6),
+    (CHARGE_OVERTEMPERATURE, 8),
+    (CHARGE_UNDERTEMPERATURE, 9),
+    (FRONTEND_FAULT, 10),
+    (CELL_UNDERVOLTAGE, 11),
+    (PACK_UNDERVOLTAGE, 12),
+    (DISCHARGE_OVERCURRENT, 13),
+    (SHORT_CIRCUIT, 14),
+    (DISCHARGE_OVERTEMPERATURE, 15),
+];
+
+pub(super) const PROTECTIONS_32S: Codes = &[
+    (CHARGE_MOSFET_FAULT, 16),
+    (DISCHARGE_MOSFET_FAULT, 17),
+    (BATTERY_OVERTEMPERATURE, 21),
+    (DISCHARGE_UNDERTEMPERATURE, 27),
+    (SOFTWARE_LOCK, 28),
+];
 
 /// A lead above this sets its warning bit.
 const LEAD_WARNING_OHM: f64 = 1.0;
 const NO_PROBE: i16 = -2000;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Layout {
+    Slots24,
+    Slots32,
+    /// JK04.
+    Balancer,
+}
 
 pub(super) fn device_info(layout: Layout, battery: &Battery, counter: u8) -> Frame {
     let identity = &battery.spec().identity;
@@ -48,7 +83,8 @@ pub(super) fn settings(layout: Layout, battery: &Battery, counter: u8) -> Frame 
     let limits = battery.limits();
     framed(1, counter, |frame| {
         if layout == Layout::Balancer {
-            return balancer_settings(frame, limits);
+            balancer_settings(frame, limits);
+            return;
         }
         let from_6 = [
             limits.cell_undervoltage_release_v * 1000.0 + 100.0,
@@ -86,7 +122,9 @@ pub(super) fn settings(layout: Layout, battery: &Battery, counter: u8) -> Frame 
             limits.short_circuit_delay_s * 1e6,
             limits.balance_start_v * 1000.0,
         ];
-        (6..).step_by(4).zip(from_6).for_each(|(offset, value)| frame.i32(offset, value));
+        for (offset, value) in (6..).step_by(4).zip(from_6) {
+            frame.i32(offset, value);
+        }
         if layout == Layout::Slots32 {
             frame.u32(270, battery.spec().address);
             frame.u16(282, u8::from(limits.ignore_temperature_sensors) << 1 | 1 << 4);
@@ -179,7 +217,9 @@ fn only_32s(frame: &mut Frame, battery: &Battery) {
 fn balancer_cells(frame: &mut Frame, battery: &Battery) {
     let values = battery.values();
     for (start, series) in [(6, &values.cells_v), (102, &values.lead_resistances_ohm)] {
-        (start..).step_by(4).zip(series).take(24).for_each(|(offset, value)| float(frame, offset, *value));
+        for (offset, value) in (start..).step_by(4).zip(series).take(24) {
+            float(frame, offset, *value);
+        }
     }
     float(frame, 202, values.mean_cell_v());
     float(frame, 206, values.cell_spread_v());

@@ -3,13 +3,23 @@
 use packwatch_model::Chemistry;
 use packwatch_model::protection::*;
 
+use super::checksum::sum;
+use super::codes::{Codes, bits};
+use super::contract::{Firmware, ReplyContext};
 use super::frame::Frame;
-use super::{Codes, Firmware, Turn, bits, sum};
-use crate::{Battery, Limits};
+use crate::{Battery, Limits, ModelSpec};
 
-pub(crate) const READ_ALL: [u8; 21] = [0x4E, 0x57, 0, 0x13, 0, 0, 0, 0, 6, 3, 0, 0, 0, 0, 0, 0, 0x68, 0, 0, 1, 0x29];
+pub(super) const NEW: ModelSpec = ModelSpec {
+    protection_codes: &[PROTECTIONS],
+    requests: |_| vec![READ_ALL.into()],
+    ..ModelSpec::new("nw", "new", || Box::new(Nw { old: false }))
+};
 
-pub(crate) const PROTECTIONS: Codes = &[
+pub(super) const OLD: ModelSpec = ModelSpec { variant: "old", firmware: || Box::new(Nw { old: true }), ..NEW };
+
+const READ_ALL: [u8; 21] = [0x4E, 0x57, 0, 0x13, 0, 0, 0, 0, 6, 3, 0, 0, 0, 0, 0, 0, 0x68, 0, 0, 1, 0x29];
+
+const PROTECTIONS: Codes = &[
     (LOW_SOC, 0),
     (MOSFET_OVERTEMPERATURE, 1),
     (CELL_OVERVOLTAGE, 2),
@@ -32,19 +42,19 @@ const BROADER: Codes = &[
     (DISCHARGE_UNDERTEMPERATURE, 9),
 ];
 
-pub(crate) struct Nw {
+struct Nw {
     /// The firmware of 2020: no registers past `B7`, and a current that counts down from 10000.
-    pub old: bool,
+    old: bool,
 }
 
 impl Firmware for Nw {
-    fn answer(&mut self, heard: &[u8], turn: &mut Turn) -> Option<()> {
+    fn answer(&mut self, heard: &[u8], context: &mut ReplyContext) -> Option<()> {
         let request = heard.last_chunk::<21>()?;
         let reads_all = request[..4] == READ_ALL[..4] && request[8] == 6 && request[10..12] == [0, 0];
         if !reads_all || request[16] != 0x68 || request[19..] != sum(&request[..17]).to_be_bytes() {
             return None;
         }
-        let battery = turn.battery()?;
+        let battery = context.battery()?;
         let mut frame = Frame::big_endian(0);
         frame.push(&[0x4E, 0x57, 0, 0, 0, 0, 0, 0, 6, 0, 1]);
         self.measurements(&mut frame, battery);
@@ -53,7 +63,7 @@ impl Firmware for Nw {
         let end = frame.push(&[0, 0, 0, 0, 0x68]);
         frame.u16(2, end as f64 + 2.0);
         frame.u16(end + 2, sum(&frame));
-        turn.say(frame);
+        context.send(frame);
         Some(())
     }
 }
@@ -73,11 +83,8 @@ impl Nw {
         word(frame, 0x83, values.voltage_v * 100.0);
         let centiamperes = (values.current_a * 100.0).round();
         let charging_bit = if centiamperes > 0.0 { 32_768.0 } else { 0.0 };
-        word(
-            frame,
-            0x84,
-            if self.old { 10_000.0 - centiamperes } else { centiamperes.abs().min(32_767.0) + charging_bit },
-        );
+        let current = if self.old { 10_000.0 - centiamperes } else { centiamperes.abs().min(32_767.0) + charging_bit };
+        word(frame, 0x84, current);
         byte(frame, 0x85, values.soc_percent);
         byte(frame, 0x86, 2);
         word(frame, 0x87, values.cycles);
@@ -124,7 +131,9 @@ fn settings(frame: &mut Frame, battery: &Battery) {
         limits.balance_start_v * 1000.0,
         limits.balance_trigger_v * 1000.0,
     ];
-    (0x8E..).zip(from_8e).for_each(|(id, value)| word(frame, id, value));
+    for (id, value) in (0x8E..).zip(from_8e) {
+        word(frame, id, value);
+    }
     byte(frame, 0x9D, limits.balance_switch);
     let from_9e = [
         limits.mosfet_overtemperature_trip_c,

@@ -5,12 +5,26 @@ use std::time::Duration;
 use packwatch_model::protection::*;
 use packwatch_sdk::CanId;
 
+use super::codes::{Codes, active, bits};
+use super::contract::{Firmware, ReplyContext};
 use super::frame::Frame;
-use super::{Codes, Firmware, Turn, active, bits};
-use crate::Battery;
+use crate::{Battery, ModelSpec};
+
+pub(super) const PYLON: ModelSpec = ModelSpec {
+    is_can: true,
+    protection_codes: &[PROTECTIONS],
+    ..ModelSpec::new("pylontech", "pylon", || Box::new(Pylontech { sma: false, due: Duration::ZERO }))
+};
+
+pub(super) const SMA: ModelSpec = ModelSpec {
+    variant: "sma",
+    firmware: || Box::new(Pylontech { sma: true, due: Duration::ZERO }),
+    protection_codes: &[SMA_ALARMS],
+    ..PYLON
+};
 
 /// The bits of frame 359.
-pub(crate) const PROTECTIONS: Codes = &[
+const PROTECTIONS: Codes = &[
     (CELL_OVERVOLTAGE, 1),
     (CELL_UNDERVOLTAGE, 2),
     (BATTERY_OVERTEMPERATURE, 3),
@@ -20,7 +34,7 @@ pub(crate) const PROTECTIONS: Codes = &[
 ];
 
 /// The lower bit of each pair in frame 35A.
-pub(crate) const SMA_ALARMS: Codes = &[
+const SMA_ALARMS: Codes = &[
     (PACK_OVERVOLTAGE, 2),
     (PACK_UNDERVOLTAGE, 4),
     (BATTERY_OVERTEMPERATURE, 6),
@@ -35,18 +49,15 @@ pub(crate) const SMA_ALARMS: Codes = &[
 
 const PERIOD: Duration = Duration::from_secs(1);
 
-pub(crate) struct Pylontech {
+struct Pylontech {
     sma: bool,
     due: Duration,
 }
 
 impl Pylontech {
-    pub(crate) fn new(sma: bool) -> Self {
-        Self { sma, due: Duration::ZERO }
-    }
-
     fn frames(&self, battery: &Battery) -> Vec<(u16, Vec<u8>)> {
-        let (limits, values) = (battery.limits(), battery.values());
+        let limits = battery.limits();
+        let values = battery.values();
         let allowed_a = |enabled: bool, trip_a: f64| if enabled { trip_a } else { 0.0 };
         let requests = words(&[
             limits.cell_overvoltage_release_v * limits.cell_count * 10.0,
@@ -93,17 +104,19 @@ impl Firmware for Pylontech {
         Some(self.due)
     }
 
-    fn broadcast(&mut self, turn: &mut Turn) {
-        self.due = turn.next_beat(self.due, PERIOD);
-        let Some(battery) = turn.battery() else { return };
+    fn broadcast(&mut self, context: &mut ReplyContext) {
+        self.due = context.next_beat(self.due, PERIOD);
+        let Some(battery) = context.battery() else { return };
         for (id, data) in self.frames(battery) {
-            turn.say_can(CanId::Standard(id), data);
+            context.send_can(CanId::Standard(id), data);
         }
     }
 }
 
 fn words(values: &[f64]) -> Vec<u8> {
     let mut frame = Frame::little_endian(0);
-    (0..).step_by(2).zip(values).for_each(|(offset, value)| frame.i16(offset, *value));
+    for (offset, value) in (0..).step_by(2).zip(values) {
+        frame.i16(offset, *value);
+    }
     frame.into()
 }

@@ -5,11 +5,19 @@ use std::time::Duration;
 use packwatch_model::protection::*;
 use packwatch_sdk::CanId;
 
+use super::codes::{Codes, bits};
+use super::contract::{Firmware, ReplyContext};
 use super::frame::Frame;
-use super::{Codes, Firmware, Turn, bits};
-use crate::{Fault, Values};
+use crate::{Fault, ModelSpec, Values};
 
-pub(crate) const PROTECTIONS: Codes = &[
+pub(super) const MODEL: ModelSpec = ModelSpec {
+    is_can: true,
+    has_alive_counter: true,
+    protection_codes: &[PROTECTIONS],
+    ..ModelSpec::new("yuhesen", "standard", || Box::<Yuhesen>::default())
+};
+
+const PROTECTIONS: Codes = &[
     (CELL_OVERVOLTAGE, 8),
     (CELL_UNDERVOLTAGE, 9),
     (PACK_OVERVOLTAGE, 10),
@@ -30,7 +38,7 @@ const BMS_FLAG_FB: CanId = CanId::Extended(0x18C4_E2EF);
 const PERIOD: Duration = Duration::from_millis(100);
 
 #[derive(Default)]
-pub(crate) struct Yuhesen {
+struct Yuhesen {
     alive: u8,
     due: Duration,
 }
@@ -40,16 +48,16 @@ impl Firmware for Yuhesen {
         Some(self.due)
     }
 
-    fn broadcast(&mut self, turn: &mut Turn) {
-        self.due = turn.next_beat(self.due, PERIOD);
-        if !turn.batteries[0].has(Fault::FrozenCounter) {
+    fn broadcast(&mut self, context: &mut ReplyContext) {
+        self.due = context.next_beat(self.due, PERIOD);
+        if !context.batteries[0].has(Fault::FrozenCounter) {
             self.alive = (self.alive + 1) % 16;
         }
-        let Some(battery) = turn.battery() else { return };
+        let Some(battery) = context.battery() else { return };
         for (id, mut data) in [(BMS_FB, measurements(battery.values())), (BMS_FLAG_FB, flags(battery.values()))] {
             data[6] |= self.alive << 4;
             data[7] = data.iter().fold(0, |check, byte| check ^ byte);
-            turn.say_can(id, data);
+            context.send_can(id, data);
         }
     }
 }

@@ -6,8 +6,9 @@ use packwatch_sdk::CanId;
 use socketcan::{CanFrame, CanSocket, EmbeddedFrame, ExtendedId, Id, Socket, SocketOptions, StandardId};
 
 use super::session::{Port, Shared, Task};
+use crate::Endpoint;
 
-pub(super) fn serve(shared: Arc<Shared>, interface: &str) -> io::Result<(Task, String)> {
+pub(super) fn serve(shared: Arc<Shared<impl Endpoint>>, interface: &str) -> io::Result<(Task, String)> {
     Task::start(|| {
         let socket = CanSocket::open(interface)?;
         socket.set_nonblocking(true)?;

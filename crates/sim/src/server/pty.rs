@@ -11,8 +11,9 @@ use tokio::io::AsyncReadExt;
 use tokio::net::unix::pipe::Receiver;
 
 use super::session::{Port, Shared, Task};
+use crate::Endpoint;
 
-pub(super) fn serve(shared: Arc<Shared>, symlink: Option<&Path>) -> io::Result<(Task, String)> {
+pub(super) fn serve(shared: Arc<Shared<impl Endpoint>>, symlink: Option<&Path>) -> io::Result<(Task, String)> {
     Task::start(|| {
         let pty = Pty::open(symlink)?;
         let link = format!("serial:{}", pty.symlink.as_ref().unwrap_or(&pty.path).display());

@@ -10,11 +10,11 @@ use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep_until};
 
-use crate::Device;
+use crate::Endpoint;
 
 /// What a handle and its task both reach.
-pub(super) struct Shared {
-    device: Mutex<Device>,
+pub(super) struct Shared<D> {
+    device: Mutex<D>,
     started: Instant,
     /// The device's deadline may have moved.
     changed: Notify,
@@ -31,10 +31,10 @@ pub(super) trait Port {
     async fn send(&mut self, payload: &Payload) -> io::Result<()>;
 }
 
-impl Shared {
+impl<D: Endpoint> Shared<D> {
     const RECEIVED_LIMIT: usize = 1 << 20;
 
-    pub(super) fn new(device: Device) -> Arc<Self> {
+    pub(super) fn new(device: D) -> Arc<Self> {
         Arc::new(Self {
             device: Mutex::new(device),
             started: Instant::now(),
@@ -45,7 +45,7 @@ impl Shared {
         })
     }
 
-    pub(super) fn change<T>(&self, action: impl FnOnce(&mut Device) -> T) -> T {
+    pub(super) fn change<T>(&self, action: impl FnOnce(&mut D) -> T) -> T {
         let mut device = self.device.lock();
         device.advance_to(self.now());
         self.changed.notify_one();

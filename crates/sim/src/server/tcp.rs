@@ -10,25 +10,31 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::task::JoinSet;
 
+use super::place::{Place, ServeError};
 use super::session::{Port, Shared, Task};
-use crate::{Device, Place, ServeError};
+use crate::{Device, Endpoint};
 
 /// Many devices behind one TCP port, for load tests. Each connection gets the device that has been free the longest.
 ///
 /// A device costs one file descriptor here, and two as a [`Simulator`](crate::Simulator). Dropping the pool stops it.
-pub struct Pool {
-    devices: Vec<Arc<Shared>>,
+pub struct Pool<D = Device> {
+    devices: Vec<Arc<Shared<D>>>,
     link: String,
     _task: Task,
 }
 
-impl Pool {
+impl<D: Endpoint> Pool<D> {
     /// Serves `devices` at `address`, on any free port if its port is 0.
-    pub fn start(devices: Vec<Device>, mut address: SocketAddr) -> Result<Self, ServeError> {
+    pub fn start(devices: Vec<D>, mut address: SocketAddr) -> Result<Self, ServeError> {
         let place = Place::Tcp(address);
-        devices.iter().try_for_each(|device| place.check(device.model()))?;
+        for device in &devices {
+            place.check(device)?;
+        }
         let devices: Vec<_> = devices.into_iter().map(Shared::new).collect();
-        let open = || Ok((hand_out(listen(&mut address)?, devices.clone().into()), format!("tcp:{address}")));
+        let open = || {
+            let listener = listen(&mut address)?;
+            Ok((hand_out(listener, devices.clone().into()), format!("tcp:{address}")))
+        };
         let (task, link) = Task::start(open).map_err(|error| ServeError::Open { place, error })?;
         Ok(Self { devices, link, _task: task })
     }
@@ -39,12 +45,12 @@ impl Pool {
     }
 
     /// Reaches a device as it is now. Connections take the devices in the order of their index.
-    pub fn with<T>(&self, index: usize, action: impl FnOnce(&mut Device) -> T) -> Option<T> {
+    pub fn with<T>(&self, index: usize, action: impl FnOnce(&mut D) -> T) -> Option<T> {
         Some(self.devices.get(index)?.change(action))
     }
 }
 
-async fn hand_out(listener: TcpListener, mut free: VecDeque<Arc<Shared>>) {
+async fn hand_out(listener: TcpListener, mut free: VecDeque<Arc<Shared<impl Endpoint>>>) {
     let mut busy = JoinSet::new();
     loop {
         tokio::select! {
@@ -63,12 +69,15 @@ async fn hand_out(listener: TcpListener, mut free: VecDeque<Arc<Shared>>) {
 }
 
 /// Serves one device, and writes the port that was chosen back to `address`.
-pub(super) fn serve(shared: Arc<Shared>, address: &mut SocketAddr) -> io::Result<(Task, String)> {
-    Task::start(|| Ok((serve_newest(listen(address)?, shared), format!("tcp:{address}"))))
+pub(super) fn serve(shared: Arc<Shared<impl Endpoint>>, address: &mut SocketAddr) -> io::Result<(Task, String)> {
+    Task::start(|| {
+        let listener = listen(address)?;
+        Ok((serve_newest(listener, shared), format!("tcp:{address}")))
+    })
 }
 
 /// Like a serial gateway, it has one client, and drops that for a new one.
-async fn serve_newest(listener: TcpListener, shared: Arc<Shared>) {
+async fn serve_newest(listener: TcpListener, shared: Arc<Shared<impl Endpoint>>) {
     let mut next = None;
     loop {
         let mut stream = match next.take() {

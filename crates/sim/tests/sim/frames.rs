@@ -38,7 +38,8 @@ fn nw_has_both_current_encodings_and_frost() {
     ] {
         let mut device = Device::frozen(model);
         let values = device.batteries_mut()[0].values_mut();
-        (values.current_a, values.probes_c[0]) = (current_a, -1.0);
+        values.current_a = current_a;
+        values.probes_c[0] = -1.0;
         let reply = ask(&mut device, NW_READ_ALL).concat();
         assert_eq!(reply.len(), 2 * length);
         assert!(reply.contains(&format!("80001F8100658200168314A0{register}854B")), "{reply}");
@@ -49,8 +50,11 @@ fn nw_has_both_current_encodings_and_frost() {
 fn yuhesen_sends_the_frames_of_the_makers_dbc() {
     let mut device = with_fault(Model::Yuhesen, Fault::Protection(CHARGE_UNDERTEMPERATURE));
     let values = device.batteries_mut()[0].values_mut();
-    (values.voltage_v, values.current_a, values.remaining_ah) = (49.6, -0.9, 16.0);
-    (values.soc_percent, values.probes_c) = (80.0, [3.1, -5.0]);
+    values.voltage_v = 49.6;
+    values.current_a = -0.9;
+    values.remaining_ah = 16.0;
+    values.soc_percent = 80.0;
+    values.probes_c = [3.1, -5.0];
     let [_, _, third] = [0, 100, 200].map(|millis| sent(&mut device, Duration::from_millis(millis)));
     assert_eq!(third, ["6013A6FF4006305C", "502000F001CE3F70"]);
 
@@ -140,6 +144,7 @@ fn faults_of_the_line_shape_what_is_sent() {
 
     let delay = Duration::from_secs(3);
     let mut late = with_fault(Model::Nw, Fault::LateReplies(delay));
-    assert_eq!((ask(&mut late, NW_READ_ALL).len(), late.deadline()), (0, Some(delay)));
+    assert_eq!(ask(&mut late, NW_READ_ALL), [""; 0]);
+    assert_eq!(late.deadline(), Some(delay));
     assert_eq!(sent(&mut late, delay), [clean]);
 }

@@ -2,4 +2,5 @@
 
 mod frames;
 mod physics;
+mod recording;
 mod serving;

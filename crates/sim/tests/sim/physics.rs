@@ -73,7 +73,8 @@ fn a_household_charges_by_day_and_discharges_by_night() {
 #[test]
 fn a_cell_with_more_resistance_sags_further() {
     let mut battery = battery(Load::Constant(-50.0), &[Fault::WeakCell(7, Weakness::Resistance(1.5))]);
-    let (before, after) = (at(&mut battery, 0), at(&mut battery, 5));
+    let before = at(&mut battery, 0);
+    let after = at(&mut battery, 5);
     assert_eq!(after.lowest_cell().0, 7);
     let shown_ohm = (before.cells_v[6] - after.cells_v[6]) / 50.0;
     assert!((shown_ohm / battery.cells()[6].resistance_after_ohm(5.0) - 1.0).abs() < 0.1, "{shown_ohm}");
@@ -109,9 +110,11 @@ fn a_lowered_limit_trips_unless_emergency_mode_bypasses_it() {
     assert!(at(&mut battery, 2).protections.contains(CELL_OVERVOLTAGE));
     battery.inject(Fault::Emergency, Some(Duration::from_secs(20)));
     let bypassed = at(&mut battery, 12);
-    assert_eq!((bypassed.charge_enabled, bypassed.emergency_time_s), (true, 1790));
+    assert!(bypassed.charge_enabled);
+    assert_eq!(bypassed.emergency_time_s, 1790);
     let after = at(&mut battery, 22);
-    assert_eq!((after.charge_enabled, after.emergency_time_s), (false, 0));
+    assert!(!after.charge_enabled);
+    assert_eq!(after.emergency_time_s, 0);
     battery.clear(lowered);
     assert_eq!(battery.limits().cell_overvoltage_trip_v, 3.6);
     assert!(at(&mut battery, 24).charge_enabled);
@@ -137,7 +140,8 @@ fn the_highest_cell_is_balanced_unless_its_lead_is_poor() {
 #[test]
 fn the_current_can_lag_the_cells() {
     let cut = TimedFault { fault: Fault::Protection(SHORT_CIRCUIT), start: Duration::from_secs(10), duration: None };
-    let (load, current_lag) = (Load::Constant(-50.0), Duration::from_secs(2));
+    let load = Load::Constant(-50.0);
+    let current_lag = Duration::from_secs(2);
     let mut battery = Battery::new(PackSpec { load, current_lag, faults: vec![cut], ..PackSpec::default() });
     let [before, during, after] = [9, 11, 13].map(|second| at(&mut battery, second));
     assert!(during.voltage_v > before.voltage_v + 0.3 && during.current_a < -49.0);

@@ -5,14 +5,14 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Context;
-use packwatch_sim::{Device, write_capture};
+use packwatch_sim::write_capture;
 
-use super::Span;
 use super::packs::PackArgs;
+use super::span::Span;
 use crate::failure::Failure;
 
 pub(super) fn run(packs: &PackArgs, path: &Path, span: Span, interval: Duration) -> Result<(), Failure> {
-    let Ok([mut device]) = <[Device; 1]>::try_from(packs.devices(span.start_of_day())?) else {
+    let Ok([mut device]) = <[_; 1]>::try_from(packs.devices(span.start_of_day())?) else {
         return Err(Failure::usage(
             "a capture holds one link, and this protocol has one pack on each; leave out --count",
         ));

@@ -20,9 +20,10 @@ use tempfile::TempDir;
 use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
 
+use super::arguments::Args;
 use super::packs::{PackArgs, source_name};
+use super::span::Span;
 use super::virtual_source::{Epoch, VirtualSource};
-use super::{Args, Span};
 use crate::failure::Failure;
 use crate::protocols::built_in;
 
@@ -37,11 +38,12 @@ pub(super) async fn run(args: &Args, folder: &Path, span: Span, interval: Durati
     let packs = with_defaults(args, span)?;
     let model = packs.model()?;
     let specs = packs.specs(model, span.start_of_day())?;
-    let protocol = built_in().into_iter().find(|protocol| protocol.descriptor().name == model.protocol());
+    let protocol = built_in().into_iter().find(|protocol| protocol.descriptor().name == model.protocol);
     let protocol = protocol.context("this build has no driver for that protocol")?;
     let scratch = claim(folder)?;
     let pipeline = pipeline(scratch.path())?;
-    let (epoch, count) = (Epoch { instant: Instant::now(), wall: span.start }, specs.len());
+    let epoch = Epoch { instant: Instant::now(), wall: span.start };
+    let count = specs.len();
     let source = |(index, spec)| {
         let device = Device::new(model, PackSpec { reply_time: REPLY_TIME, ..spec });
         VirtualSource::new(&source_name(index, count), device, protocol.clone(), interval, &pipeline, epoch)
@@ -68,7 +70,8 @@ pub(super) async fn run(args: &Args, folder: &Path, span: Span, interval: Durati
         }
     }
     let faults: Vec<_> = packs.faults.iter().map(|fault| fault.text.as_str()).collect();
-    let (length, folder) = (Period(span.length), folder.display());
+    let length = Period(span.length);
+    let folder = folder.display();
     eprintln!("Wrote {length} from {} on to {folder}. Packs: {count}.", span.start);
     eprintln!("Faults: {}", if faults.is_empty() { "none".into() } else { faults.join(" ") });
     eprintln!("Next: packwatch report {folder} --out report.html");
@@ -131,7 +134,9 @@ async fn play(
         pipeline.tick(epoch.instant + now, epoch.wall + now, Clock::Foreign);
         progress.set_position(now.as_secs());
     }
-    sources.iter_mut().for_each(VirtualSource::finish);
+    for source in sources {
+        source.finish();
+    }
     progress.finish_and_clear();
     Ok(())
 }
@@ -140,7 +145,8 @@ async fn play(
 fn with_defaults(args: &Args, span: Span) -> Result<PackArgs, Failure> {
     let mut packs = args.packs.clone();
     packs.protocol.get_or_insert_with(|| "jk-rs485".into());
-    let troubled = 2.min(*packs.count.get_or_insert(4));
+    let count = *packs.count.get_or_insert(4);
+    let faulty_pack = count.min(2);
     if args.healthy || !packs.faults.is_empty() {
         return Ok(packs);
     }
@@ -153,7 +159,7 @@ fn with_defaults(args: &Args, span: Span) -> Result<PackArgs, Failure> {
         Some(format!("setting:discharge_overcurrent_trip_a=250@{}m", minutes(55))),
         Some(format!("silence@{}m+{}m", minutes(75), minutes(2).max(5))),
     ];
-    let faults = faults.into_iter().flatten().map(|fault| format!("{troubled}/{fault}").parse());
+    let faults = faults.into_iter().flatten().map(|fault| format!("{faulty_pack}/{fault}").parse());
     packs.faults = faults.collect::<Result<_, _>>().map_err(Failure::usage)?;
     Ok(packs)
 }

@@ -4,20 +4,19 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 use std::time::Duration;
 
+use anyhow::{Context, bail};
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
 use packwatch_config::Period;
 use packwatch_model::Chemistry;
-use packwatch_sim::{Device, Fault, Identity, Load, Model, PackSpec, TimedFault};
+use packwatch_sim::{Device, Fault, Identity, Load, MODELS, ModelSpec, PackSpec, TimedFault};
 
 use crate::failure::Failure;
 
 #[derive(Clone, clap::Args)]
 pub(super) struct PackArgs {
-    /// The protocol to speak: nw, aty, jk, jk-rs485, yuhesen, jbd, daly or pylontech [default in a history: jk-rs485]
-    #[arg(long)]
+    #[arg(long, help = protocol_help())]
     pub protocol: Option<String>,
-    /// Its variant. nw: new, old; aty: legacy, 2021; jk: 32s, 24s, jk04; jk-rs485: polled, master; pylontech: pylon, sma
-    #[arg(long)]
+    #[arg(long, help = variant_help())]
     variant: Option<String>,
     /// How many packs [default: 1, or 4 in a history]
     #[arg(long, visible_alias = "packs", value_parser = RangedU64ValueParser::<usize>::new().range(1..=50_000))]
@@ -56,29 +55,44 @@ pub(super) struct PackArgs {
 }
 
 impl PackArgs {
+    /// The arguments that mean nothing without a simulated battery.
+    pub(super) const OF_THE_MODEL: [&str; 12] = [
+        "variant",
+        "count",
+        "cells",
+        "chemistry",
+        "capacity",
+        "soc",
+        "ambient",
+        "load",
+        "current_lag",
+        "seed",
+        "frozen",
+        "faults",
+    ];
     const MAX_CURRENT_LAG: Duration = Duration::from_secs(60);
     /// Amperes for each Ah. More would leave the range of the model before the BMS trips.
     const MAX_RATE_C: f64 = 5.0;
 
-    pub(super) fn model(&self) -> Result<Model, Failure> {
-        let mut protocols = Model::ALL.map(Model::protocol).to_vec();
-        protocols.dedup();
-        let choices = protocols.join(", ");
-        let protocol = self.protocol.as_ref().ok_or_else(|| Failure::usage(format!("give --protocol: {choices}")))?;
-        let protocol = if protocol.eq_ignore_ascii_case("ant") { "aty" } else { protocol };
-        let models: Vec<_> = Model::ALL.into_iter().filter(|it| it.protocol().eq_ignore_ascii_case(protocol)).collect();
-        let usual = models.first();
-        let usual =
-            usual.ok_or_else(|| Failure::usage(format!("cannot simulate `{protocol}`; use one of {choices}")))?;
-        let variant = self.variant.as_deref().unwrap_or(usual.variant());
-        models.iter().copied().find(|model| model.variant().eq_ignore_ascii_case(variant)).ok_or_else(|| {
-            let variants: Vec<_> = models.iter().map(|model| model.variant()).collect();
-            Failure::usage(format!("{protocol} has no variant `{variant}`; use {}", variants.join(" or ")))
+    pub(super) fn model(&self) -> Result<&'static ModelSpec, Failure> {
+        let choices = protocols().join(", ");
+        let Some(protocol) = &self.protocol else { return Err(Failure::usage(format!("give --protocol: {choices}"))) };
+        let is_wanted = |name: &&str| name.eq_ignore_ascii_case(protocol);
+        let speaks_it = |model: &&ModelSpec| is_wanted(&model.protocol) || model.aliases.iter().any(is_wanted);
+        let models: Vec<_> = MODELS.iter().copied().filter(speaks_it).collect();
+        let Some(usual) = models.first() else {
+            let remedy = format!("use one of {choices}, or play a capture of it with --from");
+            return Err(Failure::usage(format!("cannot simulate `{protocol}`; {remedy}")));
+        };
+        let variant = self.variant.as_deref().unwrap_or(usual.variant);
+        models.iter().copied().find(|model| model.variant.eq_ignore_ascii_case(variant)).ok_or_else(|| {
+            let variants = variants(usual.protocol).join(" or ");
+            Failure::usage(format!("{} has no variant `{variant}`; use {variants}", usual.protocol))
         })
     }
 
     /// Each pack, at address 1.
-    pub(super) fn specs(&self, model: Model, start_of_day: Duration) -> Result<Vec<PackSpec>, Failure> {
+    pub(super) fn specs(&self, model: &ModelSpec, start_of_day: Duration) -> Result<Vec<PackSpec>, Failure> {
         let count = self.count.unwrap_or(1);
         self.check(model, count).map_err(Failure::usage)?;
         let spec = |index: usize| {
@@ -103,31 +117,31 @@ impl PackArgs {
     }
 
     /// A device for each pack, or one for all the packs of a bus.
-    pub(super) fn devices(&self, start_of_day: Duration) -> Result<Vec<Device>, Failure> {
+    pub(super) fn devices(&self, start_of_day: Duration) -> Result<Vec<Device<&'static ModelSpec>>, Failure> {
         let model = self.model()?;
         let specs = self.specs(model, start_of_day)?;
-        if !model.is_bus() {
+        let Some(addresses) = model.bus_addresses.clone() else {
             return Ok(specs.into_iter().map(|spec| Device::new(model, spec)).collect());
-        }
-        let addresses = u8::from(model != Model::JkRs485Master)..=15;
+        };
         if specs.len() > addresses.len() {
             return Err(Failure::usage(format!("this bus has room for {} packs; lower --count", addresses.len())));
         }
         let mut specs = specs.into_iter().zip(addresses).map(|(spec, address)| PackSpec { address, ..spec });
-        Ok(specs.next().map(|first| specs.fold(Device::new(model, first), Device::with_pack)).into_iter().collect())
+        let Some(first) = specs.next() else { return Ok(Vec::new()) };
+        Ok(vec![specs.fold(Device::new(model, first), Device::with_pack)])
     }
 
-    fn check(&self, model: Model, count: usize) -> Result<(), String> {
-        let name = format!("{} ({})", model.protocol(), model.variant());
-        if self.cells > model.max_cells() {
-            return Err(format!("{name} has room for {} cells; lower --cells", model.max_cells()));
+    fn check(&self, model: &ModelSpec, count: usize) -> anyhow::Result<()> {
+        let name = format!("{} ({})", model.protocol, model.variant);
+        if self.cells > model.max_cells {
+            bail!("{name} has room for {} cells; lower --cells", model.max_cells);
         }
         if self.current_lag.0 > Self::MAX_CURRENT_LAG {
-            return Err("the current can lag by a minute at most; lower --current-lag".into());
+            bail!("the current can lag by a minute at most; lower --current-lag");
         }
         let most_a = Self::MAX_RATE_C * self.capacity;
         if matches!(self.load, Load::Constant(current_a) if current_a.abs() > most_a) {
-            return Err(format!("these cells take {most_a} A at most; lower --load or raise --capacity"));
+            bail!("these cells take {most_a} A at most; lower --load or raise --capacity");
         }
         for PackFault { pack, timed, text } in &self.faults {
             let problem = match timed.fault {
@@ -140,11 +154,11 @@ impl PackArgs {
                 Fault::Protection(protection) if !model.protections().contains(&protection) => {
                     format!("{name} cannot report that; use one of {}", model.protections().join(", "))
                 }
-                Fault::FrozenCounter if model != Model::Yuhesen => "only yuhesen has an alive counter".into(),
-                Fault::Echo | Fault::AtChatter if model.is_can() => "that does not happen on CAN".into(),
+                Fault::FrozenCounter if !model.has_alive_counter => format!("{name} has no alive counter"),
+                Fault::Echo | Fault::AtChatter if model.is_can => "that does not happen on CAN".into(),
                 _ => continue,
             };
-            return Err(format!("--fault {text}: {problem}"));
+            bail!("--fault {text}: {problem}");
         }
         Ok(())
     }
@@ -160,14 +174,42 @@ pub(super) struct PackFault {
 }
 
 impl FromStr for PackFault {
-    type Err = String;
+    type Err = anyhow::Error;
 
-    fn from_str(text: &str) -> Result<Self, String> {
-        let (pack, fault) = text.split_once('/').map_or((None, text), |(pack, fault)| (Some(pack), fault));
-        let number =
-            |pack: &str| pack.parse().ok().filter(|pack| *pack > 0).ok_or("packs are numbered from 1: 2/silence");
-        Ok(Self { pack: pack.map(number).transpose()?, timed: fault.parse()?, text: text.into() })
+    fn from_str(text: &str) -> anyhow::Result<Self> {
+        let number = |pack: &str| pack.parse().ok().filter(|pack| *pack > 0);
+        let (pack, fault) = match text.split_once('/') {
+            Some((pack, fault)) => (Some(number(pack).context("packs are numbered from 1: 2/silence")?), fault),
+            None => (None, text),
+        };
+        Ok(Self { pack, timed: fault.parse().map_err(anyhow::Error::msg)?, text: text.into() })
     }
+}
+
+/// The protocols that have a model.
+fn protocols() -> Vec<&'static str> {
+    let mut protocols = Vec::new();
+    for model in MODELS {
+        if !protocols.contains(&model.protocol) {
+            protocols.push(model.protocol);
+        }
+    }
+    protocols
+}
+
+fn variants(protocol: &str) -> Vec<&'static str> {
+    MODELS.iter().filter(|model| model.protocol == protocol).map(|model| model.variant).collect()
+}
+
+fn protocol_help() -> String {
+    format!("The protocol to speak: {}; with --from, any [default in a history: jk-rs485]", protocols().join(", "))
+}
+
+fn variant_help() -> String {
+    let with_choice = protocols().into_iter().filter(|protocol| variants(protocol).len() > 1);
+    let choices: Vec<_> =
+        with_choice.map(|protocol| format!("{protocol}: {}", variants(protocol).join(", "))).collect();
+    format!("Its variant. {}", choices.join("; "))
 }
 
 /// The name of a source, by its index.
@@ -179,9 +221,9 @@ fn chemistry() -> impl TypedValueParser<Value = Chemistry> {
     PossibleValuesParser::new(["lfp", "nmc", "lto"]).try_map(|name| serde_json::from_value(name.to_lowercase().into()))
 }
 
-fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
+fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> anyhow::Result<f64> + Clone {
     move |text| {
         let number = text.parse().ok().filter(|number| range.contains(number));
-        number.ok_or_else(|| format!("use a number from {} to {}", range.start(), range.end()))
+        number.with_context(|| format!("use a number from {} to {}", range.start(), range.end()))
     }
 }

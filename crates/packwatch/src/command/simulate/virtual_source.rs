@@ -9,7 +9,7 @@ use packwatch_live::Role;
 use packwatch_model::{Body, Timestamp};
 use packwatch_pipeline::{Clock, Pipeline};
 use packwatch_sdk::Protocol;
-use packwatch_sim::Device;
+use packwatch_sim::{Device, ModelSpec};
 use packwatch_source::{Arrival, Decoder, Feed, FeedRules, KnownPacks, Outcome, SourceConfig};
 
 /// The start of simulated time on both clocks.
@@ -26,7 +26,7 @@ impl Epoch {
 }
 
 pub(super) struct VirtualSource {
-    pub device: Device,
+    pub device: Device<&'static ModelSpec>,
     decoder: Decoder,
     feed: Feed,
     outcomes: Vec<Outcome>,
@@ -43,22 +43,24 @@ pub(super) struct VirtualSource {
 impl VirtualSource {
     pub(super) fn new(
         name: &str,
-        device: Device,
+        device: Device<&'static ModelSpec>,
         protocol: Arc<dyn Protocol>,
         interval: Duration,
         pipeline: &Arc<Pipeline>,
         epoch: Epoch,
     ) -> anyhow::Result<Self> {
-        let (model, spec) = (device.model(), device.batteries()[0].spec());
+        let model = device.model();
+        let spec = device.batteries()[0].spec();
         // The link is never opened. It only tells the driver what carries the conversation.
-        let link = if model.is_can() { "can:simulated" } else { "serial:/simulated" };
-        let mut config = SourceConfig::new(model.protocol(), link.parse().map_err(|error| anyhow!("{error}"))?);
+        let link = if model.is_can { "can:simulated" } else { "serial:/simulated" };
+        let mut config = SourceConfig::new(model.protocol, link.parse().map_err(|error| anyhow!("{error}"))?);
         config.interval = Some(Period(interval));
         if model.is_bus() {
             config.addresses = vec![spec.address];
             config.names.insert(spec.address.to_string(), name.into());
         }
-        let (naming, stale_after) = (config.naming(name, None), config.stale_after());
+        let naming = config.naming(name, None);
+        let stale_after = config.stale_after();
         let rules = FeedRules {
             counts_totals: true,
             interval,
@@ -68,7 +70,7 @@ impl VirtualSource {
         };
         let component = pipeline.live().component(Role::Source, name);
         Ok(Self {
-            feed: Feed::new(pipeline.clone(), component, KnownPacks::new(&naming, model.protocol()), rules),
+            feed: Feed::new(pipeline.clone(), component, KnownPacks::new(&naming, model.protocol), rules),
             decoder: Decoder::new(protocol, config.setup(), naming, false),
             device,
             outcomes: Vec::new(),

@@ -1,40 +1,9 @@
 use std::f64::consts::PI;
-use std::str::FromStr;
 use std::time::Duration;
 
 use fastrand::Rng;
 
-use crate::PackSpec;
-
-/// What draws on a pack and charges it.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Load {
-    /// Appliances that switch on and off, and solar panels under changing weather. Most days fill the pack, and a dull
-    /// one empties it.
-    Household,
-    /// Discharge in steps to empty, rest, charge to full, rest, and again: about three cycles a day.
-    Cycles,
-    /// No current.
-    Rest,
-    /// This many amperes, positive for charging, until the BMS trips.
-    Constant(f64),
-}
-
-impl FromStr for Load {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        match text.trim().to_ascii_lowercase().as_str() {
-            "household" => Ok(Self::Household),
-            "cycles" => Ok(Self::Cycles),
-            "rest" => Ok(Self::Rest),
-            other => match other.trim_end_matches(['a', ' ']).parse::<f64>() {
-                Ok(current_a) if current_a.is_finite() => Ok(Self::Constant(current_a)),
-                _ => Err(format!("`{text}` is not a load; use household, cycles, rest, or a current such as -20A")),
-            },
-        }
-    }
-}
+use crate::{Load, PackSpec};
 
 /// What the charger and the inverter know about the pack.
 pub(super) struct Terminals {
@@ -94,25 +63,31 @@ impl Demand {
         self.full_at.take_if(|full| pack.soc < *full - Self::HYSTERESIS);
         self.empty_at.take_if(|empty| pack.soc > *empty + Self::HYSTERESIS);
         let charges = self.wanted_a > 0.0;
-        let (stopped_at, at_end) = match charges {
-            true => (&mut self.full_at, pack.accepts_a < Self::TAIL_C * self.capacity_ah),
-            false => (&mut self.empty_at, pack.is_empty),
-        };
+        let at_end = if charges { pack.accepts_a < Self::TAIL_C * self.capacity_ah } else { pack.is_empty };
+        let stopped_at = if charges { &mut self.full_at } else { &mut self.empty_at };
         if stopped_at.is_none() && at_end {
             *stopped_at = Some(pack.soc);
             if self.load == Load::Cycles {
-                (self.cycle_charges, self.wanted_a, self.next_change) = (!charges, 0.0, now + Self::CYCLE_REST);
+                self.cycle_charges = !charges;
+                self.wanted_a = 0.0;
+                self.next_change = now + Self::CYCLE_REST;
             }
         }
         if stopped_at.is_some() { 0.0 } else { self.wanted_a.min(pack.accepts_a.max(0.0)) }
     }
 
     fn change(&mut self, now: Duration, clock: Duration) {
-        let (rate_c, lasts_s) = match self.load {
-            Load::Household => (self.sun_c(clock) - self.appliances_c(), self.between(15.0, 240.0)),
-            Load::Cycles if self.cycle_charges => (0.35, 3600.0),
-            Load::Cycles => (-self.between(0.1, 0.55), self.between(120.0, 600.0)),
-            Load::Rest | Load::Constant(_) => (0.0, 86_400.0),
+        let rate_c = match self.load {
+            Load::Household => self.sun_c(clock) - self.appliances_c(),
+            Load::Cycles if self.cycle_charges => 0.35,
+            Load::Cycles => -self.between(0.1, 0.55),
+            Load::Rest | Load::Constant(_) => 0.0,
+        };
+        let lasts_s = match self.load {
+            Load::Household => self.between(15.0, 240.0),
+            Load::Cycles if self.cycle_charges => 3600.0,
+            Load::Cycles => self.between(120.0, 600.0),
+            Load::Rest | Load::Constant(_) => 86_400.0,
         };
         self.wanted_a = rate_c * self.capacity_ah;
         self.next_change = now + Duration::from_secs_f64(lasts_s);

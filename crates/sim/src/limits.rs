@@ -1,7 +1,5 @@
 use packwatch_model::{Chemistry, Fields};
 
-use crate::PackSpec;
-
 macro_rules! limits {
     (numbers: $($number:ident),+; switches: $($switch:ident),+;) => {
         /// The settings of a BMS. Each has the name and meaning of its constant in [`packwatch_model::setting`].
@@ -24,7 +22,7 @@ macro_rules! limits {
                 fields
             }
 
-            pub(super) fn set(&mut self, name: &str, value: f64) {
+            pub(crate) fn set(&mut self, name: &str, value: f64) {
                 match name {
                     $(stringify!($number) => self.$number = value,)+
                     $(stringify!($switch) => self.$switch = value != 0.0,)+
@@ -56,13 +54,13 @@ impl Limits {
 
     /// The voltages are JK's factory presets. The rest are safe values that differ from each other, so that a decoder
     /// which swaps two is found out.
-    pub(super) fn new(spec: &PackSpec) -> Self {
-        let [over_mv, over_release_mv, under_mv, under_release_mv, off_mv, balance_mv] = match spec.chemistry {
+    pub(crate) fn new(chemistry: Chemistry, cells: usize, capacity_ah: f64) -> Self {
+        let [over_mv, over_release_mv, under_mv, under_release_mv, off_mv, balance_mv] = match chemistry {
             Chemistry::Lfp => [3600.0, 3400.0, 2600.0, 3000.0, 2500.0, 3420.0],
             Chemistry::Nmc => [4200.0, 4100.0, 2900.0, 3200.0, 2800.0, 4080.0],
             Chemistry::Lto => [2700.0, 2400.0, 1800.0, 2000.0, 1700.0, 2550.0],
         };
-        let cell_count = spec.cells.max(1) as f64;
+        let cell_count = cells.max(1) as f64;
         Self {
             cell_overvoltage_trip_v: over_mv / 1000.0,
             cell_overvoltage_release_v: over_release_mv / 1000.0,
@@ -72,8 +70,8 @@ impl Limits {
             pack_undervoltage_trip_v: under_mv * cell_count / 1000.0,
             power_off_v: off_mv / 1000.0,
             cell_spread_trip_v: 0.8,
-            charge_overcurrent_trip_a: (spec.capacity_ah * 0.8).ceil(),
-            discharge_overcurrent_trip_a: (spec.capacity_ah * 1.5).ceil(),
+            charge_overcurrent_trip_a: (capacity_ah * 0.8).ceil(),
+            discharge_overcurrent_trip_a: (capacity_ah * 1.5).ceil(),
             short_circuit_delay_s: 0.0015,
             charge_overtemperature_trip_c: 55.0,
             charge_overtemperature_release_c: 50.0,
@@ -89,7 +87,7 @@ impl Limits {
             balance_trigger_v: 0.01,
             balance_current_a: 0.2,
             cell_count,
-            capacity_ah: spec.capacity_ah,
+            capacity_ah,
             charge_switch: true,
             discharge_switch: true,
             balance_switch: true,
