@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use packwatch_jbd::Jbd;
 use packwatch_sdk::testing::Bench;
-use packwatch_sdk::{Checksums, Reading, RejectReason, Setup, Transport, checksum};
+use packwatch_sdk::{Checksums, Reading, RejectReason, Report, Setup, Transport, checksum};
 use serde_json::{json, to_value};
 
 const BASIC: &str = "0528 FDA4 77DD DAC0 000C 3165 0005 0000 1020 21 4B 02 04 02 0B8B 0A79";
@@ -69,6 +69,16 @@ fn three_replies_give_a_reading_the_identity_and_the_settings() {
         json!({ "cell_count": 4.0, "probe_count": 2.0, "capacity_ah": 560.0 })
     );
     assert!(bench.rejections().is_empty());
+}
+
+#[test]
+fn a_model_that_comes_first_gives_one_whole_identity() {
+    let frames = [reply(5, MODEL), reply(3, BASIC), reply(4, CELLS)];
+    for bench in [decode(&frames), decode(&frames[..2])] {
+        assert_eq!(bench.reports().filter(|(_, report)| matches!(report, Report::Info(_))).count(), 1);
+        assert_eq!(bench.info().unwrap().model.as_deref(), Some("JBD-4S-TEST"));
+        assert_eq!(bench.info().unwrap().firmware_version.as_deref(), Some("2.1"));
+    }
 }
 
 #[test]

@@ -130,9 +130,10 @@ impl<C: Codec> Bus<C> {
         for session in self.sessions.values_mut() {
             // The next connection will ask again, whereas a capture has no more to give.
             if self.is_capture {
-                session.stop_waiting(out);
+                session.end_capture(&mut self.codec, out);
+            } else {
+                session.report_reading(&mut self.codec, out);
             }
-            session.report_reading(&mut self.codec, out);
         }
     }
 

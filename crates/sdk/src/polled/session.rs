@@ -163,7 +163,10 @@ impl Session {
             let is_decoded = decode(codec, reply, frame, &mut self.pack, out);
             let tries_left = &mut self.queries[query].tries_left;
             *tries_left = if is_decoded { 0 } else { tries_left.saturating_sub(1) };
-            self.report_changes(out);
+            // In a capture it may come before the first reading, whose replies can add to it.
+            if self.has_reported {
+                self.report_changes(out);
+            }
             return false;
         }
 
@@ -189,11 +192,12 @@ impl Session {
         self.report_first(self.held.len(), codec, out);
     }
 
-    /// Reports the identity and the settings as far as they are known.
-    pub(super) fn stop_waiting(&mut self, out: &mut Output) {
+    /// Reports all that is known, without waiting for any request.
+    pub(super) fn end_capture(&mut self, codec: &mut impl Codec, out: &mut Output) {
         for query in &mut self.queries {
             query.tries_left = 0;
         }
+        self.report_reading(codec, out);
         self.report_changes(out);
     }
 
