@@ -114,5 +114,10 @@ impl Codec for DalyCodec {
 
     fn complete_reading(&self, reading: &mut Reading) {
         reading.cells_v.truncate(values::cell_count(reading, self.counts));
+
+        // The extremes are asked for before the probes, but listed after them.
+        let mut sensors: Vec<_> = reading.temperatures_c.iter().map(|(name, value)| (name.clone(), *value)).collect();
+        sensors.sort_by_key(|(name, _)| !name.starts_with("probe"));
+        reading.temperatures_c = sensors.into_iter().collect();
     }
 }

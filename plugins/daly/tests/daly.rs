@@ -62,6 +62,13 @@ fn each_cycle_of_a_capture_gives_one_reading() {
 }
 
 #[test]
+fn the_probes_are_listed_before_their_extremes() {
+    let reading = decode(CYCLE).remove(0);
+    let sensors: Vec<_> = reading.temperatures_c.iter().map(|(name, _)| name.as_str()).collect();
+    assert_eq!(sensors, ["probe1", "probe2", "max", "min"]);
+}
+
+#[test]
 fn a_repeated_command_starts_the_next_reading() {
     let readings = decode("9000A50000753002EE 930101017700000000 9000A5000074CC02EE");
     let seen: Vec<_> = readings.iter().map(|it| (it.current_a.unwrap().to_string(), it.charge_enabled)).collect();
