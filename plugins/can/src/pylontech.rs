@@ -15,7 +15,7 @@ mod voltage;
 use std::time::Duration;
 
 use packwatch_sdk::{
-    CanFrame, CanId, Descriptor, Driver, Info, Input, Output, Rejection, SafeRequests, Setup, SetupError,
+    CanFrame, CanId, Descriptor, Driver, Info, Input, Output, Rejection, SafeRequests, Setup, SetupError, extra,
 };
 use serde::Deserialize;
 
@@ -206,9 +206,9 @@ impl Pylontech {
         }
         let is_known_to_count_tenths = self.chosen.is_some() || dialect.name == dialect::DISCOVER.name;
         if self.direction_check.is_reversed() {
-            info.extra.set("notice", REVERSED_NOTICE);
+            info.extra.set(extra::NOTICE, REVERSED_NOTICE);
         } else if voltage_scale == VoltageScale::Tenths && !is_known_to_count_tenths {
-            info.extra.set("notice", TENTHS_NOTICE);
+            info.extra.set(extra::NOTICE, TENTHS_NOTICE);
         }
         if info != self.info {
             self.info = info.clone();

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use anyhow::anyhow;
 use packwatch_link::capture::{CaptureError, Chunk, Payload};
-use packwatch_model::{Body, Pack, Value};
+use packwatch_model::{Body, Pack, Value, extra};
 use packwatch_sdk::{Descriptor, Input, Protocol, RejectReason, Setup};
 use packwatch_source::{Decoder, Outcome};
 
@@ -124,7 +124,7 @@ impl Tally {
         match body {
             Body::Reading(_) => self.readings += 1,
             Body::Info(info) => {
-                if let Some(Value::Text(notice)) = info.extra.get("notice") {
+                if let Some(Value::Text(notice)) = info.extra.get(extra::NOTICE) {
                     eprintln!("note: {}", printable(notice));
                 }
             }
