@@ -21,8 +21,6 @@ use packwatch_web::HttpConfig;
 
 pub(crate) use self::arguments::{ConfigArgs, OptionArgs, SourceArgs};
 pub(crate) use self::effective::EffectiveValues;
-#[allow(unused_imports, reason = "the former name, until `demo` has moved")]
-pub(crate) use self::effective::EffectiveValues as Shown;
 pub(crate) use self::global::GlobalConfig;
 use self::names::PackNames;
 pub(crate) use self::sinks::Output;
@@ -30,8 +28,6 @@ use crate::protocols::Protocols;
 use crate::sources::Input;
 
 pub(crate) struct Configuration {
-    #[allow(dead_code, reason = "the former name of `global`, until `demo` has moved")]
-    pub(crate) basics: GlobalConfig,
     pub(crate) global: GlobalConfig,
     pub(crate) protocols: Protocols,
     pub(crate) http: HttpConfig,
@@ -108,18 +104,7 @@ impl Configuration {
                 "a hub does not pass events on; remove the `nats` sink or the `nats://` source",
             ));
         }
-        Ok(Self {
-            basics: global.clone(),
-            global,
-            protocols,
-            http,
-            journal,
-            alarms,
-            sources,
-            banks,
-            sinks,
-            other_sinks: OtherSinks::Removed,
-        })
+        Ok(Self { global, protocols, http, journal, alarms, sources, banks, sinks, other_sinks: OtherSinks::Removed })
     }
 
     /// For a trial that read no file, in a `data_dir` whose usual sinks must not lose their backlogs by it.

@@ -23,7 +23,6 @@ pub use victoria::VictoriaMetrics;
 
 /// How long to wait for something that should happen at once. Generous, because test machines are busy.
 pub const WAIT_TIMEOUT: Duration = Duration::from_secs(60);
-pub use self::WAIT_TIMEOUT as PATIENCE;
 
 /// The binary under test: the one that Cargo built beside this test, unless `TEST_BINARY` names another.
 pub fn binary() -> PathBuf {
