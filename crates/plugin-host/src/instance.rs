@@ -31,13 +31,13 @@ struct Opened<I> {
 }
 
 impl<I: Instance> Driver for Opened<I> {
-    // A `dyn Driver` does not have the factory's two functions. A call of either would fail to compile.
+    // The trait requires the factory's two functions. They are no part of a `dyn Driver`, so nothing calls them.
     fn descriptor() -> Descriptor {
-        const { panic!("ask the protocol for the descriptor") }
+        Descriptor::default()
     }
 
     fn new(_: &Setup) -> Result<Self, SetupError> {
-        const { panic!("ask the protocol for a driver") }
+        Err(SetupError::new("only its protocol can open a hosted driver"))
     }
 
     fn can_ids(&self) -> Vec<CanId> {

@@ -12,8 +12,7 @@ use crate::{AsModelSpec, Battery, Endpoint, Fault, Model, PackSpec};
 ///
 /// ```
 /// use std::time::Duration;
-/// use packwatch_link::capture::Payload;
-/// use packwatch_sim::{Device, Model};
+/// use packwatch_sim::{Device, Model, Payload};
 ///
 /// let mut device = Device::frozen(Model::Nw);
 /// device.handle_bytes(Model::Nw.requests(1)[0].as_slice(), Duration::ZERO);

@@ -48,6 +48,7 @@ pub use limits::Limits;
 pub use load::Load;
 pub use model::Model;
 pub use model_spec::{AsModelSpec, ModelSpec};
+pub use packwatch_link::capture::Payload;
 pub use recording::{Exchange, Recording, Transmission};
 pub use server::{Place, Pool, ServeError, Simulator};
 pub use spec::{Identity, PackSpec};

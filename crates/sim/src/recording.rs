@@ -14,8 +14,7 @@ use crate::outbox::Outbox;
 ///
 /// ```
 /// use std::time::Duration;
-/// use packwatch_link::capture::Payload;
-/// use packwatch_sim::{Endpoint, Exchange, Recording, Transmission};
+/// use packwatch_sim::{Endpoint, Exchange, Payload, Recording, Transmission};
 ///
 /// let exchange = |reply: &[u8]| Exchange {
 ///     request: b"volts?".into(),
