@@ -54,6 +54,8 @@ pub struct FinishedFile {
     pub path: PathBuf,
     /// Its size.
     pub bytes: u64,
+    /// When it was written or copied here, by this machine's clock.
+    pub arrived: Timestamp,
 }
 
 /// The files under `root` whose place and name packwatch gave them, oldest first.
@@ -67,7 +69,13 @@ pub fn finished_files(root: &Path) -> io::Result<Vec<FinishedFile>> {
                 if let Some(newest) = newest_if_ours(kind, &path)
                     && let Some(metadata) = file.metadata().ok().filter(fs::Metadata::is_file)
                 {
-                    files.push(FinishedFile { newest, path, bytes: metadata.len() });
+                    let modified = metadata.modified().ok().and_then(|time| Timestamp::try_from(time).ok());
+                    files.push(FinishedFile {
+                        newest,
+                        path,
+                        bytes: metadata.len(),
+                        arrived: modified.unwrap_or(newest),
+                    });
                 }
             }
         }

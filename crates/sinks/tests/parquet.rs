@@ -5,7 +5,7 @@
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, UNIX_EPOCH};
 
 use packwatch_archive::layout::finished_files;
 use packwatch_config::{Period, Size};
@@ -153,6 +153,10 @@ async fn retention_deletes_the_oldest_of_our_files_but_none_that_is_still_to_be_
         |days: i64| Event { time: Timestamp::from_second(now_s - days * 86_400).ok(), ..readings("a", 0..1).remove(0) };
     Run::start(data.path(), &ParquetConfig::default()).finish([40, 35, 20, 10, 0].map(ago).into()).await;
     let ours = files(&root);
+    for file in finished_files(&root).unwrap() {
+        let arrived = UNIX_EPOCH + Duration::from_secs(file.newest.as_second().cast_unsigned());
+        File::open(root.join(file.path)).unwrap().set_modified(arrived).unwrap();
+    }
     let foreign =
         [ours[1].with_file_name("mine.parquet"), ours[1].with_extension("copy.parquet")].map(|path| root.join(path));
     for path in &foreign {
