@@ -1,5 +1,10 @@
 //! What the collector keeps across crashes, restarts, damage and versions.
 
+mod absent_sinks;
+mod copies;
+mod damage;
+mod retention;
+
 use std::fs;
 use std::path::Path;
 use std::sync::Arc;

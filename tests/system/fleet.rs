@@ -5,6 +5,7 @@ mod hub;
 mod nats;
 mod s3;
 mod site;
+mod site_copies;
 mod uplink;
 
 use packwatch_harness::{Collector, Signal, duckdb, wait_for};

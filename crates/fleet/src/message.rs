@@ -3,7 +3,7 @@
 //! ```text
 //! version          1 byte, 1
 //! flags            1 byte: bit 0 is set if the events are from an earlier run; other bits are ignored
-//! journal          8 bytes: the random id of the site's journal
+//! journal          8 bytes: the random id of the run of the site's journal that the events are from
 //! first_sequence   8 bytes: the sequence number of the first event; the others follow on
 //! sent             8 bytes, signed: Unix milliseconds by the site's clock
 //! status length    4 bytes; 0 without a status
@@ -32,7 +32,8 @@ const MAX_WINDOW_LOG: u32 = 23;
 /// Some consecutive events of a site's journal, its status, or both.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Message {
-    /// The id of the site's journal.
+    /// The id of the run that appended the events, or of the present run if there are none. Clones of a site's card
+    /// never share one. Earlier releases send the journal's own id.
     pub journal: u64,
     /// The sequence number of the first event.
     pub first_sequence: u64,
@@ -49,6 +50,9 @@ pub struct Message {
 /// What a hub cannot learn from events alone. Unknown keys are ignored, so that later versions can add some.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Status {
+    /// The id of the site's run before the present one, by which a hub knows it under a new name.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub previous_run: Option<u64>,
     /// How often the site sends this.
     pub heartbeat: Period,
     /// How long an event may wait at the site when all is well.

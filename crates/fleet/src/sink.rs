@@ -44,7 +44,9 @@ struct NatsSink {
 
 #[derive(Default)]
 struct Batch {
-    journal: u64,
+    /// That of this process, which a heartbeat carries.
+    run_id: u64,
+    previous_run_id: Option<u64>,
     /// The events that are not yet acknowledged.
     unsent: Vec<Entry>,
     /// The sequence number of the last one that is from before this process started.
@@ -93,7 +95,8 @@ impl Sink for NatsSink {
         if !batch.unsent.is_empty() {
             return Ok(());
         }
-        batch.journal = feed.journal_id();
+        batch.previous_run_id = feed.previous_run_id();
+        batch.run_id = feed.run_id();
         feed.due_by(self.status_due);
         while batch.unsent.len() < MAX_GATHERED
             && let Some(entries) = feed.next(MAX_GATHERED - batch.unsent.len()).await
@@ -145,7 +148,7 @@ impl NatsSink {
         live: &Live,
     ) -> Result<(), DeliveryError> {
         let is_status_due = batch.unsent.is_empty() || Instant::now() >= self.status_due;
-        let mut message = batch.next_message(is_status_due.then(|| self.status(live)));
+        let mut message = batch.next_message(is_status_due.then(|| self.status(batch.previous_run_id, live)));
         let max_bytes = connection.client.max_payload().saturating_sub(HEADER_ROOM_BYTES);
         let payload = shrink_to_fit(&mut message, max_bytes);
         let count = message.events.len();
@@ -164,20 +167,22 @@ impl NatsSink {
         Ok(())
     }
 
-    fn status(&self, live: &Live) -> Status {
+    fn status(&self, previous_run: Option<u64>, live: &Live) -> Status {
         let packs = live.packs().iter().map(|state| pack_status(state)).collect();
-        Status { heartbeat: self.heartbeat, latency: self.latency, packs }
+        Status { previous_run, heartbeat: self.heartbeat, latency: self.latency, packs }
     }
 }
 
 impl Batch {
-    /// It has the first events, as far as their sequence numbers follow on.
+    /// It has the first events, as far as they are of one run and their sequence numbers follow on.
     fn next_message(&self, status: Option<Status>) -> Message {
         let first_sequence = self.unsent.first().map(|entry| entry.sequence);
+        let run_id = self.unsent.first().map_or(self.run_id, |entry| entry.run_id);
         let numbered = self.unsent.iter().zip(first_sequence.unwrap_or_default()..);
-        let consecutive = numbered.take_while(|(entry, expected)| entry.sequence == *expected);
+        let consecutive =
+            numbered.take_while(|(entry, expected)| entry.run_id == run_id && entry.sequence == *expected);
         Message {
-            journal: self.journal,
+            journal: run_id,
             first_sequence: first_sequence.unwrap_or_default(),
             sent: Timestamp::now(),
             is_of_earlier_run: first_sequence.zip(self.last_of_earlier_run).is_some_and(|(first, last)| first <= last),

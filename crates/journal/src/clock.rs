@@ -138,6 +138,11 @@ impl ClockWatch {
         Some(ClockStep { step_ms, wrong_eras })
     }
 
+    /// The wall clock at the last poll.
+    pub(crate) fn wall_ms(&self) -> i64 {
+        self.last.wall_ms
+    }
+
     /// The era of a time that was read from the wall clock a moment before the last poll.
     pub(crate) fn era_of(&self, time: Option<Timestamp>) -> Era {
         let recent = self.last_step.as_ref().filter(|step| self.last.steady_ms - step.at_ms <= STRAGGLER_MS);

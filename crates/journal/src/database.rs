@@ -1,22 +1,20 @@
 //! The SQL.
 
 use std::collections::HashMap;
-use std::io;
+use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, MAIN_DB, OpenFlags, OptionalExtension};
 
 use crate::error::Fault;
-use crate::record::{FORMAT_VERSION, Lane, PerLane, Record, Row};
+use crate::header;
+use crate::record::{APPLICATION_ID, FILE, FORMAT_VERSION, LOG_FILE, Lane, PAGE_BYTES, PerLane, Record, Row};
+use crate::space::free_disk_bytes;
 use crate::state::{Snapshot, State};
 
-pub(crate) const FILE: &str = "journal.db";
-pub(crate) const LOG_FILE: &str = "journal.db-wal";
-/// A sync writes whole pages, so small ones spare the SD card, and they pack rows of about a kilobyte more tightly.
-pub(crate) const PAGE_BYTES: u64 = 1024;
-/// "pkwj"
-const APPLICATION_ID: i32 = 0x706b_776a;
+/// Where a new database is made, so that `FILE` is never empty but by damage.
+const NEW_FILE: &str = "journal.db.new";
 /// Bounds the work of one transaction after a long backlog has been delivered.
 const MAX_DELETED_ROWS: u32 = 1000;
 /// Free pages are kept for reuse up to this size; more are handed back to the filesystem, a step at a time.
@@ -57,6 +55,7 @@ impl Database {
     /// Opens the database in `folder` without changing, creating or locking any file. That also works on a read-only
     /// disk, and is safe because the collector holds the lock on `data_dir`.
     pub(crate) fn open_to_read(folder: &Path) -> Result<Self, Fault> {
+        header::check(folder)?;
         let path = std::path::absolute(folder.join(FILE))?;
         let mut uri = url::Url::from_file_path(&path).map_err(|()| Fault::Other("the path is not valid".into()))?;
         uri.set_query(Some(if folder.join(LOG_FILE).exists() { "vfs=unix-none" } else { "immutable=1" }));
@@ -68,6 +67,10 @@ impl Database {
 
     /// Opens or creates the database in `folder`.
     pub(crate) fn open_to_write(folder: &Path) -> Result<Self, Fault> {
+        if !header::has_journal(folder) {
+            create(folder)?;
+        }
+        header::check(folder)?;
         let path = std::path::absolute(folder.join(FILE))?;
         let connection = Connection::open(&path)?;
         if connection.is_readonly(MAIN_DB)? {
@@ -75,15 +78,7 @@ impl Database {
         }
         let database = Self::new(connection, path)?;
         if database.is_blank()? {
-            database.connection.execute_batch(&format!(
-                "PRAGMA page_size = {PAGE_BYTES}; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL;
-                 BEGIN;
-                 CREATE TABLE state (id INTEGER PRIMARY KEY, record BLOB);
-                 CREATE TABLE events (id INTEGER PRIMARY KEY, record BLOB);
-                 CREATE TABLE alarms (id INTEGER PRIMARY KEY, record BLOB);
-                 PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION};
-                 COMMIT;"
-            ))?;
+            create_tables(&database.connection)?;
         }
         database.connection.execute_batch(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 4194304;
@@ -98,7 +93,7 @@ impl Database {
         let database = Self { connection, path, slots: None, last_slot: 0 };
         match (database.pragma("application_id")?, database.pragma("user_version")?) {
             (APPLICATION_ID, FORMAT_VERSION) => {}
-            (APPLICATION_ID, version @ FORMAT_VERSION..) => return Err(Fault::Newer(version)),
+            (APPLICATION_ID, version) if header::is_later_version(version) => return Err(Fault::Newer(version)),
             (0, 0) if database.is_blank()? => {}
             _ => return Err(Fault::Damaged("it is not marked as a journal".into())),
         }
@@ -114,6 +109,25 @@ impl Database {
     pub(crate) fn freeze(&self) {
         // If this fails, closing merely moves the log into the database.
         let _ = self.connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true);
+    }
+
+    /// A wrong size or list of free pages would have events overwritten, and a wrong count of cells would hide totals.
+    pub(crate) fn check_pages(&self, expected_count: u64) -> Result<(), Fault> {
+        if self.bytes("page_count")? != expected_count * PAGE_BYTES {
+            return Err(Fault::Damaged("its header gives a wrong size".into()));
+        }
+        if self.is_blank()? {
+            return Ok(());
+        }
+        // With the first, SQLite checks the free pages too. The events would take too long.
+        for table in ["sqlite_schema", "state"] {
+            let finding: String =
+                self.connection.query_row(&format!("PRAGMA quick_check({table})"), [], |row| row.get(0))?;
+            if finding != "ok" {
+                return Err(Fault::Damaged("its pages do not fit together".into()));
+            }
+        }
+        Ok(())
     }
 
     pub(crate) fn snapshot(&self) -> Result<Snapshot, Fault> {
@@ -298,8 +312,28 @@ impl Database {
     }
 }
 
-pub(crate) fn free_disk_bytes(path: &Path) -> io::Result<u64> {
-    let disk = rustix::fs::statvfs(path)?;
-    // Some filesystems have no size to tell of.
-    Ok(if disk.f_blocks == 0 { u64::MAX } else { disk.f_bavail.saturating_mul(disk.f_frsize) })
+fn create(folder: &Path) -> Result<(), Fault> {
+    let path = std::path::absolute(folder.join(NEW_FILE))?;
+    // SQLite would only say that it cannot open the file, and not why.
+    File::create(&path)?;
+    let connection = Connection::open(&path)?;
+    connection.execute_batch(&format!(
+        "PRAGMA locking_mode = EXCLUSIVE; PRAGMA page_size = {PAGE_BYTES}; PRAGMA auto_vacuum = INCREMENTAL;
+         PRAGMA journal_mode = MEMORY;"
+    ))?;
+    create_tables(&connection)?;
+    drop(connection);
+    File::open(&path)?.sync_all()?;
+    Ok(fs::rename(path, folder.join(FILE))?)
+}
+
+fn create_tables(connection: &Connection) -> Result<(), Fault> {
+    Ok(connection.execute_batch(&format!(
+        "BEGIN;
+         CREATE TABLE state (id INTEGER PRIMARY KEY, record BLOB);
+         CREATE TABLE events (id INTEGER PRIMARY KEY, record BLOB);
+         CREATE TABLE alarms (id INTEGER PRIMARY KEY, record BLOB);
+         PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION};
+         COMMIT;"
+    ))?)
 }

@@ -6,9 +6,12 @@ use std::path::{Path, PathBuf};
 
 use packwatch_model::Timestamp;
 
-use crate::database::{Changes, Database, FILE, LOG_FILE, Usage, free_disk_bytes};
+use crate::database::{Changes, Database, Usage};
 use crate::error::Fault;
-use crate::record::{Lane, Record, Row};
+use crate::header::has_journal;
+use crate::log::Log;
+use crate::record::{FILE, LOG_FILE, Lane, PAGE_BYTES, Record, Row};
+use crate::space::free_disk_bytes;
 use crate::state::Snapshot;
 use crate::{JournalError, salvage};
 
@@ -22,6 +25,8 @@ pub(crate) struct Disk {
     database: Option<Database>,
     lock: Option<File>,
     damage: Option<String>,
+    /// The damage was there at the start, so SQLite may pass over rows that the salvage will find.
+    may_hide_rows: bool,
     salvaged: Option<Salvaged>,
 }
 
@@ -34,7 +39,14 @@ pub(crate) struct Salvaged {
 impl Disk {
     /// Takes the lock and reads what is there. A disk that cannot be written is no error yet.
     pub(crate) fn open(data_dir: &Path) -> Result<(Self, Snapshot), JournalError> {
-        let mut disk = Self { data_dir: data_dir.to_owned(), database: None, lock: None, damage: None, salvaged: None };
+        let mut disk = Self {
+            data_dir: data_dir.to_owned(),
+            database: None,
+            lock: None,
+            damage: None,
+            may_hide_rows: false,
+            salvaged: None,
+        };
         let snapshot = match disk.take_lock() {
             Ok(()) => disk.snapshot(),
             Err(Fault::Full | Fault::ReadOnly) => Ok(Snapshot::default()),
@@ -60,9 +72,16 @@ impl Disk {
         position: u64,
         wants_more: impl FnMut(Row) -> bool,
     ) -> Result<(), JournalError> {
+        if let Some(cause) = self.damage.clone().filter(|_| self.may_hide_rows) {
+            return Err(Fault::Damaged(cause).at(&self.data_dir));
+        }
         self.readable()
             .and_then(|database| database.read(lane, position, wants_more))
             .map_err(|fault| self.failed(fault))
+    }
+
+    pub(crate) fn data_dir(&self) -> &Path {
+        &self.data_dir
     }
 
     /// Whether the next commit will replace the database.
@@ -96,18 +115,40 @@ impl Disk {
     fn snapshot(&mut self) -> Result<Snapshot, Fault> {
         let mut snapshot = Snapshot::default();
         match File::open(self.folder().join(FILE)) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(snapshot),
-            file => drop(file?),
+            Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error.into()),
+            Err(_) if !has_journal(&self.folder()) => return Ok(snapshot),
+            _ => {}
         }
-        match self.readable().and_then(|database| database.snapshot()) {
+        let cause = match self.checked_snapshot() {
             // The file opens, so any other fault is in what it holds, such as a sector that cannot be read.
-            Err(Fault::Damaged(cause) | Fault::Other(cause)) => drop(self.failed(Fault::Damaged(cause))),
+            Err(Fault::Damaged(cause) | Fault::Other(cause)) => cause,
             result => return result,
-        }
+        };
+        self.failed(Fault::Damaged(cause));
+        self.may_hide_rows = true;
         salvage::records(&self.folder(), |journal_id, record| {
             snapshot.add(journal_id, record);
             Ok::<_, Fault>(())
         })?;
+        Ok(snapshot)
+    }
+
+    /// Also looks for the damage that SQLite does not report.
+    fn checked_snapshot(&mut self) -> Result<Snapshot, Fault> {
+        let folder = self.folder();
+        let database = self.readable()?;
+        let snapshot = database.snapshot()?;
+        let mut pages = fs::metadata(folder.join(FILE))?.len() / PAGE_BYTES;
+        if let Some(log) = Log::open(&folder) {
+            // Only the next transaction can be torn. The one after it began when that was synced.
+            let latest = salvage::latest_ignored_generation(&log, snapshot.id);
+            if log.is_garbled || latest > Some(snapshot.next_generation()) {
+                return Err(Fault::Damaged(format!("{LOG_FILE} has a wrong checksum in what was synced")));
+            }
+            let (accepted, _) = log.accepted_and_ignored();
+            pages = accepted.last().map_or(pages, |commit| commit.database_pages.into());
+        }
+        database.check_pages(pages)?;
         Ok(snapshot)
     }
 
@@ -118,10 +159,12 @@ impl Disk {
 
     fn writable(&mut self, changes: &Changes) -> Result<&mut Database, Fault> {
         let folder = self.data_dir.join(FOLDER);
-        // Writing to a file that somebody deleted would succeed, and save nothing.
-        let usable = self.database.take().filter(|database| database.is_writable() && folder.join(FILE).exists());
-        if let Some(database) = usable {
-            return Ok(self.database.insert(database));
+        if let Some(database) = self.database.take() {
+            // Writing to a file that somebody deleted would succeed, and save nothing.
+            if database.is_writable() && folder.join(FILE).exists() {
+                return Ok(self.database.insert(database));
+            }
+            database.freeze();
         }
         if self.lock.is_none() || !self.data_dir.exists() {
             self.take_lock()?;
@@ -129,13 +172,16 @@ impl Disk {
         if self.folder() != folder {
             fs::rename(self.folder(), &folder)?;
         }
-        if let Some(cause) = self.damage.clone().filter(|_| folder.join(FILE).exists()) {
+        if let Some(cause) = self.damage.clone().filter(|_| has_journal(&folder)) {
             self.salvaged = Some(Salvaged { cause, set_aside: self.replace(changes)? });
         }
         self.damage = None;
+        self.may_hide_rows = false;
         fs::create_dir_all(&folder)?;
-        // SQLite would only say that it cannot open the file, and not why.
-        File::options().create(true).append(true).open(folder.join(FILE))?;
+        if folder.join(FILE).exists() {
+            // SQLite would only say that it cannot write to the file, and not why.
+            File::options().append(true).open(folder.join(FILE))?;
+        }
         let database = Database::open_to_write(&folder)?;
         if database.snapshot()?.id.is_some_and(|id| id != changes.journal_id) {
             return Err(Fault::Other("another journal has appeared there, which only a restart can take up".into()));

@@ -64,6 +64,8 @@ pub(crate) struct Work {
     pub(crate) dropped: u64,
     /// When the oldest of the events, values and totals came.
     pub(crate) since: Option<Instant>,
+    /// The wall clock when the writer took this, after all of `steps`.
+    pub(crate) wall_ms: i64,
     pub(crate) is_urgent: bool,
     pub(crate) is_last: bool,
     pub(crate) must_close: bool,
@@ -111,6 +113,7 @@ impl<W> Shared<W> {
         let mut inbox = self.inbox.lock();
         inbox.poll_clock();
         let mut work = std::mem::take(&mut inbox.work);
+        work.wall_ms = inbox.clock.wall_ms();
         work.is_last = inbox.is_sealed;
         work.must_close = inbox.is_closed;
         self.emptied.notify_waiters();

@@ -19,6 +19,8 @@ pub struct Journal(Arc<Handle>);
 
 struct Handle {
     id: u64,
+    run_id: u64,
+    previous_run_id: Option<u64>,
     first_sequence: u64,
     shared: Arc<Shared<Writer>>,
     /// Set once the writer has closed the files. After a panic, its sender is dropped instead.
@@ -53,6 +55,8 @@ impl Journal {
         let (closing, has_closed) = watch::channel(false);
         let handle = Handle {
             id: writer.journal_id(),
+            run_id: writer.run_id(),
+            previous_run_id: writer.last_run_id(),
             first_sequence: writer.next_sequence(),
             shared: writer.shared(),
             has_closed,
@@ -65,9 +69,19 @@ impl Journal {
         Ok(Self(Arc::new(handle)))
     }
 
-    /// A random number that was chosen when the journal was made.
+    /// A random number that was chosen when the journal was made. Its clones and backups have the same.
     pub fn id(&self) -> u64 {
         self.0.id
+    }
+
+    /// A random number that was chosen when the journal was opened. The events that are appended now keep it.
+    pub fn run_id(&self) -> u64 {
+        self.0.run_id
+    }
+
+    /// The id of the collector's run before this one. A run that never calls [`Journal::keep_for`] does not count.
+    pub fn previous_run_id(&self) -> Option<u64> {
+        self.0.previous_run_id
     }
 
     /// Events with a lower sequence number are from an earlier run.

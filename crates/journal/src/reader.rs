@@ -11,7 +11,7 @@ use crate::codec::{DecodeError, MAX_EVENTS, Run, Unpacked, Unpacker};
 use crate::inbox::Progress;
 use crate::record::{Lane, Row};
 use crate::writer::{Request, Rows, Writer};
-use crate::{Journal, JournalError};
+use crate::{Bookmark, Journal, JournalError};
 
 /// How soon to ask again for rows that could not be read.
 const RETRY_DELAY: Duration = Duration::from_millis(250);
@@ -29,6 +29,7 @@ pub struct Reader {
     /// Fetched and not yet returned, each with the position after it.
     ready: VecDeque<(Entry, Position)>,
     unpacker: Unpacker,
+    bookmark: Bookmark,
 }
 
 /// Events in the order in which they were appended.
@@ -43,6 +44,8 @@ pub struct Batch {
 /// An event in the journal.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Entry {
+    /// The [run](Journal::run_id) that appended it. With `sequence`, this names the event in all copies of a journal.
+    pub run_id: u64,
     /// It never repeats in a journal. It rises by one from event to event, and by much more across a restart.
     pub sequence: u64,
     /// The event.
@@ -51,7 +54,7 @@ pub struct Entry {
 
 /// Events that are still encoded, for a sink that takes many at once and sorts them by pack.
 pub struct Runs {
-    /// Those of one pack and kind are in order.
+    /// Those of one pack and kind are in order. There are none if the destination has them all.
     pub runs: Vec<Run>,
     /// What to commit once they are delivered.
     pub end: Position,
@@ -61,25 +64,11 @@ pub struct Runs {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Position(u64);
 
-/// A position that a sink keeps at its destination, where it can be saved in one step with the events.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Bookmark {
-    journal: u64,
-    run: u64,
-    position: Position,
-}
-
-impl Bookmark {
-    /// The same journal's bookmark for another position.
-    pub fn at(self, position: Position) -> Self {
-        Self { position, ..self }
-    }
-}
-
 impl Reader {
     pub(crate) fn new(journal: Journal, sink_id: &str, lane: Lane, component: Arc<Component>) -> Self {
         let reader = Self {
             progress: journal.shared().progress.subscribe(),
+            bookmark: Bookmark::resume(journal.id(), None),
             journal,
             sink: sink_id.into(),
             lane,
@@ -96,6 +85,16 @@ impl Reader {
     /// See [`Journal::id`].
     pub fn journal_id(&self) -> u64 {
         self.journal.id()
+    }
+
+    /// See [`Journal::run_id`].
+    pub fn run_id(&self) -> u64 {
+        self.journal.run_id()
+    }
+
+    /// See [`Journal::previous_run_id`].
+    pub fn previous_run_id(&self) -> Option<u64> {
+        self.journal.previous_run_id()
     }
 
     /// Whether an event was appended before this process started.
@@ -124,11 +123,11 @@ impl Reader {
             let rows = self.fetch(max_events).await?;
             for row in &rows.rows {
                 let skipped = rows.start.saturating_sub(row.first);
-                match self.unpack(&rows, row).and_then(|unpacked| unpacked.events()) {
+                match self.unpack(&rows, row, rows.start).and_then(|unpacked| unpacked.events()) {
                     Ok(events) => {
                         self.ready.reserve(events.len());
                         for (event, index) in events.into_iter().zip(skipped..) {
-                            let entry = Entry { sequence: row.sequence + index, event };
+                            let entry = Entry { run_id: row.run_id, sequence: row.sequence + index, event };
                             self.ready.push_back((entry, Position(row.first + index + 1)));
                         }
                     }
@@ -146,10 +145,16 @@ impl Reader {
     pub async fn next_runs(&mut self, max_bytes: usize) -> Option<Runs> {
         let mut runs = Vec::new();
         let mut bytes = 0;
+        let mut has_read = false;
         while bytes < max_bytes && self.fetched < self.end(&self.progress.borrow().clone()) {
             let Some(rows) = self.fetch(MAX_EVENTS).await else { break };
             for row in &rows.rows {
-                match self.unpack(&rows, row) {
+                has_read = true;
+                let start = self.bookmark.pass(row).max(rows.start);
+                if start >= row.end() {
+                    continue;
+                }
+                match self.unpack(&rows, row, start) {
                     Ok(unpacked) => {
                         bytes += unpacked.size();
                         runs.extend(unpacked.into_runs());
@@ -159,7 +164,7 @@ impl Reader {
             }
             self.fetched = rows.end;
         }
-        (!runs.is_empty()).then_some(Runs { runs, end: Position(self.fetched) })
+        has_read.then_some(Runs { runs, end: Position(self.fetched) })
     }
 
     /// Waits until `events` are unread, or enough to take half of the journal, or until it is sealed. Returns how many
@@ -201,24 +206,15 @@ impl Reader {
         self.tell(|writer, sink| writer.rewind(sink));
     }
 
-    /// Goes back to the cursor, after moving that up to `bookmark` if it is one of this journal. Returns a bookmark for
-    /// where it is then, which should replace the old one; `None` if the journal is closed.
-    pub async fn resume(&mut self, bookmark: Option<Bookmark>) -> Option<Bookmark> {
-        let journal = self.journal_id();
+    /// Goes back to the cursor. From there [`Reader::next_runs`] leaves out what `bookmark` says the destination has.
+    pub fn resume(&mut self, bookmark: Option<Bookmark>) {
         self.rewind();
-        let resume = move |writer: &mut Writer, sink: &str| {
-            let (run, first_of_run) = writer.run_start();
-            let delivered = match bookmark.filter(|bookmark| bookmark.journal == journal) {
-                Some(bookmark) if bookmark.run == run => bookmark.position.0,
-                // A journal that lost its tail, or came from a backup, gives the later positions to new events.
-                Some(bookmark) => bookmark.position.0.min(first_of_run),
-                None => 0,
-            };
-            Bookmark { journal, run, position: Position(writer.advance(sink, delivered, None)) }
-        };
-        let bookmark = self.ask(resume).await?;
-        self.fetched = bookmark.position.0;
-        Some(bookmark)
+        self.bookmark = Bookmark::resume(self.journal_id(), bookmark);
+    }
+
+    /// What should replace the old bookmark once all that [`Reader::next_runs`] has returned is delivered.
+    pub fn bookmark(&self) -> &Bookmark {
+        &self.bookmark
     }
 
     fn end(&self, progress: &Progress) -> u64 {
@@ -241,9 +237,10 @@ impl Reader {
         }
     }
 
-    fn unpack(&mut self, rows: &Rows, row: &Row) -> Result<Unpacked, DecodeError> {
+    /// The events of `row` from the position `start` on.
+    fn unpack(&mut self, rows: &Rows, row: &Row, start: u64) -> Result<Unpacked, DecodeError> {
         let mut unpacked = self.unpacker.unpack(&row.batch)?;
-        unpacked.skip(rows.start.saturating_sub(row.first) as usize);
+        unpacked.skip(start.saturating_sub(row.first) as usize);
         if self.lane == Lane::Events {
             unpacked.shift(|era| rows.corrections.shift_ms(&self.sink, row, era));
         }

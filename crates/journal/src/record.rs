@@ -4,11 +4,14 @@
 //!
 //! ```text
 //! record = CRC-32 of the rest (4 bytes), table (1), journal id (8), then
-//!   in `events` (0) and `alarms` (1): first position (8), first sequence number (8), count (2), a batch
+//!   in `events` (0) and `alarms` (1): first position (8), first sequence number (8), count (2), a batch,
+//!                                     50 2A 4D 18 08 00 00 00, run id (8)
 //!   in `state` (2):                   generation (8), length of the key (4), key, value
 //! ```
 //!
-//! Integers are little-endian. The id of a row of events is the position after its last event.
+//! Integers are little-endian. The id of a row of events is the position after its last event. The run id is
+//! in a skippable zstd frame, so releases that do not know it take it for part of the batch. Their own rows have none,
+//! and count as one run with the journal's id.
 
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
@@ -17,7 +20,18 @@ use serde::{Deserialize, Serialize};
 
 /// SQLite's `user_version`.
 pub(crate) const FORMAT_VERSION: i32 = 1;
+/// SQLite's `application_id`: "pkwj".
+pub(crate) const APPLICATION_ID: i32 = 0x706b_776a;
+pub(crate) const FILE: &str = "journal.db";
+pub(crate) const LOG_FILE: &str = "journal.db-wal";
+/// A sync writes whole pages, so small ones spare the SD card, and they pack rows of about a kilobyte more tightly.
+pub(crate) const PAGE_BYTES: u64 = 1024;
+
 const STATE_TABLE: u8 = 2;
+const RUN_ID_TAG: [u8; 8] = [0x50, 0x2a, 0x4d, 0x18, 8, 0, 0, 0];
+/// In a longer record, worse damage would too often pass for one flipped bit.
+const MAX_MENDED_BYTES: usize = 8 << 10;
+const CRC_POLYNOMIAL: u32 = 0xedb8_8320;
 
 /// A series of events, numbered without gaps by their positions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -60,6 +74,7 @@ impl<T> IndexMut<Lane> for PerLane<T> {
 /// A batch of events with consecutive positions and sequence numbers.
 #[derive(Clone, Debug)]
 pub(crate) struct Row {
+    pub(crate) run_id: u64,
     pub(crate) first: u64,
     pub(crate) sequence: u64,
     pub(crate) count: u16,
@@ -86,9 +101,9 @@ impl<'a> Record<'a> {
     pub(crate) fn to_bytes(&self, journal_id: u64) -> Vec<u8> {
         let id = journal_id.to_le_bytes();
         let rest = match self {
-            Self::Row(lane, Row { first, sequence, count, batch }) => {
-                [&[*lane as u8][..], &id, &first.to_le_bytes(), &sequence.to_le_bytes(), &count.to_le_bytes(), batch]
-                    .concat()
+            Self::Row(lane, Row { run_id, first, sequence, count, batch }) => {
+                let numbers = [&first.to_le_bytes()[..], &sequence.to_le_bytes(), &count.to_le_bytes()].concat();
+                [&[*lane as u8][..], &id, &numbers, batch, &RUN_ID_TAG, &run_id.to_le_bytes()].concat()
             }
             Self::State { generation, key, value } => {
                 let key_length = (key.len() as u32).to_le_bytes();
@@ -113,6 +128,7 @@ impl<'a> Record<'a> {
             Self::State { generation, key: str::from_utf8(key).ok()?, value }
         } else {
             let row = Row {
+                run_id: take_run_id(bytes).unwrap_or(journal_id),
                 first: u64::from_le_bytes(take(bytes)?),
                 sequence: u64::from_le_bytes(take(bytes)?),
                 count: u16::from_le_bytes(take(bytes)?),
@@ -122,6 +138,37 @@ impl<'a> Record<'a> {
         };
         Some((journal_id, record))
     }
+}
+
+/// The bytes of a record if its checksum is right, or becomes right with one bit flipped back.
+pub(crate) fn mend_one_bit(mut bytes: Vec<u8>) -> Option<Vec<u8>> {
+    let (stored, rest) = bytes.split_first_chunk_mut()?;
+    let computed = crc32fast::hash(rest);
+    let difference = u32::from_le_bytes(*stored) ^ computed;
+    if difference.count_ones() <= 1 {
+        *stored = computed.to_le_bytes();
+        return Some(bytes);
+    }
+    if rest.len() > MAX_MENDED_BYTES {
+        return None;
+    }
+    // What a flipped bit does to a CRC depends only on how far from the end it is.
+    let mut effect = 1;
+    for bit in (0..rest.len() * 8).rev() {
+        effect = (effect >> 1) ^ ((effect & 1) * CRC_POLYNOMIAL);
+        if effect == difference {
+            rest[bit / 8] ^= 1 << (bit % 8);
+            return Some(bytes);
+        }
+    }
+    None
+}
+
+/// Takes it from the end.
+fn take_run_id(bytes: &mut &[u8]) -> Option<u64> {
+    let (tagged, run_id) = bytes.split_last_chunk()?;
+    *bytes = tagged.strip_suffix(&RUN_ID_TAG)?;
+    Some(u64::from_le_bytes(*run_id))
 }
 
 fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {

@@ -9,9 +9,13 @@ use serde::{Deserialize, Serialize};
 use crate::record::{Lane, PerLane, Record};
 
 pub(crate) const HEAD: &str = "head";
+/// The id of the last run that named its sinks.
+pub(crate) const LAST_RUN: &str = "last_run";
 pub(crate) const CORRECTIONS: &str = "corrections";
 /// Followed by the id of a sink.
 pub(crate) const CURSOR: &str = "cursor/";
+/// Followed by the id of a sink that has left the configuration.
+pub(crate) const ABSENCE: &str = "absence/";
 /// Followed by the id of a sink.
 pub(crate) const SINK_STATE: &str = "memo/";
 /// Followed by the key that a caller of `set_state` chose.
@@ -80,6 +84,11 @@ impl State {
         self.set(&format!("{TOTALS}{}", serde_json::to_string(id).unwrap_or_default()), Some(value));
     }
 
+    /// Has a value saved again even if it is the same.
+    pub(crate) fn touch(&mut self, key: &str) {
+        self.changed.insert(key.to_owned());
+    }
+
     pub(crate) fn has_changed(&self) -> bool {
         !self.changed.is_empty()
     }
@@ -100,6 +109,7 @@ pub(crate) struct Snapshot {
     pub(crate) id: Option<u64>,
     values: BTreeMap<String, (u64, Vec<u8>)>,
     rows: Head,
+    oldest: PerLane<Option<u64>>,
 }
 
 impl Snapshot {
@@ -107,6 +117,7 @@ impl Snapshot {
         self.id = Some(journal_id);
         match record {
             Record::Row(lane, row) => {
+                self.oldest[lane] = Some(self.oldest[lane].map_or(row.first, |oldest| oldest.min(row.first)));
                 self.rows.end[lane] = self.rows.end[lane].max(row.end());
                 self.rows.sequence = self.rows.sequence.max(row.sequence + u64::from(row.count));
             }
@@ -118,17 +129,27 @@ impl Snapshot {
         }
     }
 
+    /// That of the next transaction.
+    pub(crate) fn next_generation(&self) -> u64 {
+        self.values.values().map(|(generation, _)| generation + 1).max().unwrap_or(0)
+    }
+
     pub(crate) fn into_parts(self) -> (Head, State) {
         let state = State {
-            generation: self.values.values().map(|(generation, _)| generation + 1).max().unwrap_or(0),
+            generation: self.next_generation(),
             values: self.values.into_iter().map(|(key, (_, value))| (key, value)).collect(),
             changed: BTreeSet::new(),
         };
         // After damage, the rows can be ahead of the last head that could be read.
-        let mut head: Head = state.json(HEAD).unwrap_or_default();
+        let saved: Option<Head> = state.json(HEAD);
+        let mut head = saved.unwrap_or_default();
         head.sequence = head.sequence.max(self.rows.sequence);
         for lane in Lane::ALL {
             head.end[lane] = head.end[lane].max(self.rows.end[lane]);
+            if saved.is_none() {
+                // Otherwise every event that was ever delivered would count as missing.
+                head.floor[lane] = self.oldest[lane].unwrap_or(0);
+            }
         }
         (head, state)
     }

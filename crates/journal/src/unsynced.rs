@@ -15,6 +15,7 @@ pub(crate) const MAX_BYTES: usize = 4 << 20;
 
 #[derive(Default)]
 pub(crate) struct Unsynced {
+    run_id: u64,
     open: Encoder,
     alarm: Encoder,
     rows: PerLane<VecDeque<Row>>,
@@ -24,6 +25,10 @@ pub(crate) struct Unsynced {
 }
 
 impl Unsynced {
+    pub(crate) fn new(run_id: u64) -> Self {
+        Self { run_id, ..Self::default() }
+    }
+
     /// Gives the event the next sequence number. Its position counts in `head` once its row is closed.
     pub(crate) fn push(&mut self, head: &mut Head, era: Era, event: &Event) -> Result<(), EncodeError> {
         self.open.push_in(era, event)?;
@@ -84,7 +89,7 @@ impl Unsynced {
     }
 
     fn add_row(&mut self, head: &mut Head, lane: Lane, sequence: u64, count: u16, batch: Vec<u8>) {
-        let row = Row { first: head.end[lane], sequence, count, batch: batch.into() };
+        let row = Row { run_id: self.run_id, first: head.end[lane], sequence, count, batch: batch.into() };
         head.end[lane] = row.end();
         self.bytes += size(&row);
         self.rows[lane].push_back(row);

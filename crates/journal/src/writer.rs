@@ -4,6 +4,7 @@ mod health;
 mod reading;
 
 use std::collections::HashMap;
+use std::hash::{BuildHasher, RandomState};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -22,7 +23,7 @@ use crate::database::{Changes, Usage};
 use crate::disk::Disk;
 use crate::inbox::{Inbox, Progress, Shared, Work};
 use crate::record::{Lane, PerLane};
-use crate::state::{CORRECTIONS, HEAD, Head, State, VALUE};
+use crate::state::{CORRECTIONS, HEAD, Head, LAST_RUN, State, VALUE};
 use crate::unsynced::{self, Unsynced};
 use crate::{JournalConfig, JournalError};
 
@@ -30,6 +31,8 @@ use crate::{JournalConfig, JournalError};
 const SEQUENCE_JUMP: u64 = 1 << 24;
 /// Delivered events are deleted this many at a time, because deleting a few would add pages to every sync.
 const DELETE_STEP: u64 = 4096;
+/// How long the events of a sink that has left the configuration are kept, in case that was a mistake.
+const ABSENT_SINK_KEPT: Duration = Duration::from_secs(7 * 24 * 3600);
 /// A fast producer's events are synced early, once they take this much.
 const MAX_SYNC_BYTES: u64 = 1 << 20;
 
@@ -41,7 +44,8 @@ pub(crate) struct Writer {
     health: WriterHealth,
     /// Tells this run from every other, also of a copy of the journal.
     run_id: u64,
-    first_of_run: u64,
+    /// The wall clock when the present work was taken.
+    wall_ms: i64,
     head: Head,
     synced: PerLane<u64>,
     usage: Usage,
@@ -65,7 +69,8 @@ impl Writer {
         clock: Box<dyn TimeSource>,
     ) -> Result<Self, JournalError> {
         let (disk, snapshot) = Disk::open(data_dir)?;
-        let id = snapshot.id.unwrap_or_else(|| fastrand::u64(..));
+        let id = snapshot.id.unwrap_or_else(random_id);
+        let run_id = random_id();
         let (mut head, state) = snapshot.into_parts();
         // The clock helps a journal that was restored from a backup past the numbers that it gave out after that.
         head.sequence = (head.sequence + SEQUENCE_JUMP).max(clock.read().wall_ms.max(0).cast_unsigned() * 1000);
@@ -95,12 +100,12 @@ impl Writer {
             config: config.clone(),
             id,
             disk,
-            run_id: fastrand::u64(..),
-            first_of_run: head.end[Lane::Events],
+            run_id,
+            wall_ms: 0,
             head,
             synced: head.end,
             usage: Usage::default(),
-            unsynced: Unsynced::default(),
+            unsynced: Unsynced::new(run_id),
             cursors: Cursors::load(&state, &head),
             corrections: Arc::new(state.json(CORRECTIONS).unwrap_or_default()),
             state,
@@ -116,6 +121,14 @@ impl Writer {
 
     pub(crate) fn journal_id(&self) -> u64 {
         self.id
+    }
+
+    pub(crate) fn run_id(&self) -> u64 {
+        self.run_id
+    }
+
+    pub(crate) fn last_run_id(&self) -> Option<u64> {
+        self.state.json(LAST_RUN)
     }
 
     pub(crate) fn next_sequence(&self) -> u64 {
@@ -137,6 +150,7 @@ impl Writer {
             for call in calls {
                 call(&mut self);
             }
+            self.give_up_absent_sinks(ABSENT_SINK_KEPT);
             let is_due = work.is_urgent
                 || !self.waiters.is_empty()
                 || self.time_to_sync() == Some(Duration::ZERO)
@@ -152,14 +166,19 @@ impl Writer {
     }
 
     pub(crate) fn keep_for(&mut self, sinks: Vec<String>, others: OtherSinks) {
-        let lost = self.cursors.keep_for(sinks, others, &self.head, &mut self.state);
-        if lost > 0 {
-            self.health.component().lost("sink_removed", lost);
-        }
+        self.cursors.keep_for(sinks, others, &self.head, self.wall_ms);
+        self.state.set_json(LAST_RUN, &self.run_id);
         self.save_soon();
     }
 
+    fn give_up_absent_sinks(&mut self, after: Duration) {
+        if self.cursors.give_up_absent(after, self.wall_ms, self.health.component()) {
+            self.save_soon();
+        }
+    }
+
     fn accept(&mut self, work: &mut Work) {
+        self.wall_ms = work.wall_ms;
         self.unsaved_since = self.unsaved_since.or(work.since);
         let first = self.head.sequence;
         for (era, event) in work.events.drain(..) {
@@ -181,6 +200,7 @@ impl Writer {
     }
 
     fn correct(&mut self, step: &ClockStep) {
+        self.cursors.clock_stepped(step.step_ms);
         let step_s = step.step_ms as f64 / 1000.0;
         let Some(eras) = step.wrong_eras.clone() else {
             tracing::warn!("the clock stepped by {step_s:+} s; it had been synchronised, so earlier times stand");
@@ -203,7 +223,8 @@ impl Writer {
     /// The sync begins early by as long as the last one took, so that it ends within the interval.
     fn time_to_sync(&self) -> Option<Duration> {
         let interval = self.config.sync_interval.0;
-        let planned = self.unsaved_since.map(|since| since + interval - self.last_sync_took.min(interval / 2));
+        let wait = interval - self.last_sync_took.min(interval / 2);
+        let planned = self.unsaved_since.and_then(|since| since.checked_add(wait));
         let due = planned.into_iter().chain(self.health.next_attempt()).min()?;
         Some(due.saturating_duration_since(Instant::now()))
     }
@@ -212,11 +233,23 @@ impl Writer {
     fn is_pressed(&self) -> bool {
         self.disk.is_damaged()
             || self.unsynced.bytes() as u64 >= MAX_SYNC_BYTES.min(self.config.max_size.0 / 16)
-            || (self.is_crowded() && self.usage.oldest.is_some_and(|oldest| oldest + DELETE_STEP < self.next_floor()))
+            || (self.usage.bytes > self.crowded_bytes()
+                && self.usage.oldest.is_some_and(|oldest| oldest + DELETE_STEP < self.next_floor()))
     }
 
-    fn is_crowded(&self) -> bool {
-        self.usage.bytes > self.config.max_size.0 / 4 * 3
+    fn crowded_bytes(&self) -> u64 {
+        self.config.max_size.0 / 4 * 3
+    }
+
+    /// About how much of the journal would be in use without the sinks that have left the configuration.
+    fn needed_bytes(&self) -> u64 {
+        let end = self.synced[Lane::Events];
+        let stored = end.saturating_sub(self.usage.oldest.unwrap_or(end));
+        if stored == 0 || !self.cursors.has_absent() {
+            return self.usage.bytes;
+        }
+        let needed = self.cursors.slowest_present().map_or(0, |cursor| end.saturating_sub(cursor.position));
+        (self.usage.bytes as f64 * needed as f64 / stored as f64) as u64
     }
 
     fn next_floor(&self) -> u64 {
@@ -264,6 +297,8 @@ impl Writer {
     }
 
     fn commit(&mut self) {
+        // So each transaction leaves its generation in the log, by which damage is told from a torn write.
+        self.state.touch(HEAD);
         let mut floor = self.head.floor;
         if self.usage.bytes < self.config.max_size.0 / 4 && !self.health.is_failing() && !self.disk.is_damaged() {
             floor[Lane::Events] -= floor[Lane::Events] % DELETE_STEP;
@@ -293,9 +328,15 @@ impl Writer {
                     lost += self.cursors.evict(lane, usage.evicted[lane], self.health.component());
                     self.head.floor[lane] = self.head.floor[lane].max(usage.evicted[lane]);
                 }
-                self.health.committed(events, usage.bytes, self.config.max_size, lost);
+                self.health.committed(events, usage.bytes, self.config.max_size);
+                self.health.judge_room(lost, self.needed_bytes() >= self.crowded_bytes(), self.config.max_size);
             }
-            Err(error) => self.health.failed(error),
+            Err(error) => {
+                if matches!(error, JournalError::Full(_)) {
+                    self.give_up_absent_sinks(Duration::ZERO);
+                }
+                self.health.failed(error);
+            }
         }
     }
 
@@ -309,16 +350,21 @@ impl Writer {
         };
         let kept = if self.health.is_failing() { self.head.end } else { self.synced };
         self.cursors.show_backlogs(kept, now);
-        self.health.tick(now);
+        self.health.tick(now, self.disk.data_dir());
         self.shared.progress.send_if_modified(|progress| {
             let new = Progress { synced: self.synced, kept, capacity, is_final: is_final || progress.is_final };
             std::mem::replace(progress, new) != new
         });
         let must_wait = self.unsynced.bytes() > unsynced::MAX_BYTES / 2
-            || (self.is_crowded() && self.cursors.is_slowest_advancing(end, now));
+            || (self.needed_bytes() > self.crowded_bytes() && self.cursors.is_slowest_advancing(end, now));
         self.shared.inbox.lock().has_room = !must_wait;
         self.shared.emptied.notify_waiters();
     }
+}
+
+/// From the system's randomness. `fastrand` starts from the time since the boot, which clones can share.
+fn random_id() -> u64 {
+    RandomState::new().hash_one(())
 }
 
 impl Shared<Writer> {

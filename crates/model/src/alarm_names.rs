@@ -4,6 +4,7 @@
 
 pub const BROKER_UNREACHABLE: &str = "broker_unreachable";
 pub const DELIVERY_BLOCKED: &str = "delivery_blocked";
+pub const DISK_NEARLY_FULL: &str = "disk_nearly_full";
 pub const HUB_CUT_OFF: &str = "hub_cut_off";
 pub const JOURNAL_DAMAGED: &str = "journal_damaged";
 pub const JOURNAL_FULL: &str = "journal_full";
@@ -12,9 +13,10 @@ pub const PARQUET_UNWRITABLE: &str = "parquet_unwritable";
 pub const UPLOAD_BLOCKED: &str = "upload_blocked";
 
 /// Those that the configuration can override.
-pub const ALL: [&str; 8] = [
+pub const ALL: [&str; 9] = [
     BROKER_UNREACHABLE,
     DELIVERY_BLOCKED,
+    DISK_NEARLY_FULL,
     HUB_CUT_OFF,
     JOURNAL_DAMAGED,
     JOURNAL_FULL,

@@ -171,6 +171,16 @@ impl<const ONLY_ALARMS: bool> JournalFeed<ONLY_ALARMS> {
         self.reader.journal_id()
     }
 
+    /// See [`Journal::run_id`].
+    pub fn run_id(&self) -> u64 {
+        self.reader.run_id()
+    }
+
+    /// See [`Journal::previous_run_id`].
+    pub fn previous_run_id(&self) -> Option<u64> {
+        self.reader.previous_run_id()
+    }
+
     /// Whether an event was appended before this process started.
     pub fn is_of_earlier_run(&self, entry: &Entry) -> bool {
         self.reader.is_of_earlier_run(entry)
@@ -191,16 +201,21 @@ impl Events {
     }
 
     /// See [`Reader::resume`].
-    pub async fn resume(&mut self, bookmark: Option<Bookmark>) -> Option<Bookmark> {
+    pub fn resume(&mut self, bookmark: Option<Bookmark>) {
         self.end = None;
-        self.reader.resume(bookmark).await
+        self.reader.resume(bookmark);
     }
 
-    /// The next events that are there now, up to about `max_bytes` of memory, and the position after them.
-    pub async fn next_runs(&mut self, max_bytes: usize) -> Option<(Vec<Run>, Position)> {
+    /// The bookmark after all that was read since [`Events::resume`]; `None` if that is nothing.
+    pub fn bookmark(&self) -> Option<Bookmark> {
+        self.end.map(|_| self.reader.bookmark().clone())
+    }
+
+    /// The next events that are there now, up to about `max_bytes` of memory.
+    pub async fn next_runs(&mut self, max_bytes: usize) -> Option<Vec<Run>> {
         let read = self.reader.next_runs(max_bytes).await?;
         self.end = Some(read.end);
-        Some((read.runs, read.end))
+        Some(read.runs)
     }
 }
 

@@ -27,6 +27,9 @@ fn a_full_or_read_only_disk_raises_an_alarm_loses_nothing_and_heals() {
         let [alarmed, still_failing, healed] = ["alarmed", "failing", "healed"].map(|name| scrape(folder, name, run));
         assert!(fs::read_to_string(folder.join(format!("{run}.log"))).unwrap().contains(cause), "{case}");
         assert_eq!(still_failing.value("bms_up"), Some(1.0), "{case}");
+        if cause == "is full" {
+            assert_eq!(still_failing.value("bms_alarm_active{rule=\"disk_nearly_full\"}"), Some(1.0), "{case}");
+        }
         assert!(total(&alarmed) >= last_total && total(&still_failing) > total(&alarmed), "{case}");
         last_total = total(&healed);
         assert!(sent.starts_with(&stored.readings), "{case}: {:?}", stored.readings);

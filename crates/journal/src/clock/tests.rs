@@ -90,6 +90,34 @@ async fn a_clock_that_was_declared_right_without_a_step_is_not_corrected_later()
     assert_eq!((times[0], times[4]), (1000, 1104));
 }
 
+#[tokio::test]
+async fn a_removed_sink_is_given_up_after_a_week_that_no_clock_step_shortens() {
+    const DAY_S: i64 = 86_400;
+    let folder = tempdir().unwrap();
+    let machine = Machine::booted_at(1000);
+    let journal = machine.open(folder.path());
+    reader(&journal, "sink");
+    machine.collect(&journal, 3).await;
+    journal.keep_for([""; 0], crate::OtherSinks::Removed);
+    machine.collect(&journal, 1).await;
+    machine.step(YEAR_S, true);
+    journal.close().await;
+
+    let mut losses = Vec::new();
+    for wait_s in [7 * DAY_S - 10, 20] {
+        machine.step(wait_s, true);
+        let live = Arc::<packwatch_live::Live>::default();
+        let component = live.component(Role::Core, "journal");
+        let clock = Box::new(machine.clone());
+        let journal = Journal::open_with_clock(folder.path(), &JournalConfig::default(), live, clock).unwrap();
+        journal.keep_for([""; 0], crate::OtherSinks::Removed);
+        journal.close().await;
+        let lost = component.samples().into_iter().find(|sample| sample.metric.name == "packwatch_events_lost_total");
+        losses.push(lost.map(|sample| sample.value));
+    }
+    assert_eq!(losses, [None, Some(3.0)]);
+}
+
 /// The clocks, and whether the kernel calls them synchronised.
 #[derive(Clone)]
 struct Machine(Arc<Mutex<(Clocks, bool)>>);

@@ -1,5 +1,6 @@
 //! Tells the user how the journal is doing, and paces the attempts on a disk that fails.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -13,6 +14,7 @@ use crate::JournalError;
 use crate::codec::EncodeError;
 use crate::disk::Salvaged;
 use crate::record::{Lane, Row};
+use crate::space::watch_free_space;
 
 static SIZE: Metric = Metric::gauge("packwatch_journal_size_bytes", "The part of the journal's file that is in use.");
 static MAX_SIZE: Metric =
@@ -22,6 +24,7 @@ static SYNCED: Metric = Metric::counter("packwatch_journal_events_total", "Event
 
 /// Nothing ends the alarm for damage by itself, so it ends after somebody has had time to see it.
 const DAMAGE_ALARM_LASTS: Duration = Duration::from_secs(24 * 3600);
+const SPACE_CHECK_INTERVAL: Duration = Duration::from_secs(10);
 
 pub(super) struct WriterHealth {
     component: Arc<Component>,
@@ -30,12 +33,20 @@ pub(super) struct WriterHealth {
     backoff: Backoff,
     has_dropped: bool,
     salvaged_at: Option<Instant>,
+    next_space_check: Instant,
 }
 
 impl WriterHealth {
     pub(super) fn new(component: Arc<Component>) -> Self {
         let backoff = Backoff::new(Duration::from_secs(1), Duration::from_secs(10));
-        Self { component, failure: None, backoff, has_dropped: false, salvaged_at: None }
+        Self {
+            component,
+            failure: None,
+            backoff,
+            has_dropped: false,
+            salvaged_at: None,
+            next_space_check: Instant::now(),
+        }
     }
 
     pub(super) fn component(&self) -> &Component {
@@ -59,7 +70,7 @@ impl WriterHealth {
         }
     }
 
-    pub(super) fn committed(&mut self, events: u64, bytes: u64, max_size: Size, lost: u64) {
+    pub(super) fn committed(&mut self, events: u64, bytes: u64, max_size: Size) {
         self.failure = None;
         self.backoff.reset();
         self.component.working();
@@ -68,13 +79,17 @@ impl WriterHealth {
         self.component.counter(&SYNCED, None).add(events);
         self.component.gauge(&SIZE, None).set(bytes as f64);
         self.component.gauge(&MAX_SIZE, None).set(max_size.0 as f64);
+    }
+
+    /// After a commit that cost the slowest sink `lost` events.
+    pub(super) fn judge_room(&self, lost: u64, is_crowded: bool, max_size: Size) {
         if lost > 0 {
             let message = format!(
                 "The journal has reached {max_size} and drops its oldest undelivered events. Repair or remove the \
                  sink that is behind, or raise journal.max_size."
             );
             self.component.raise(JOURNAL_FULL, Severity::Critical, message);
-        } else if bytes < max_size.0 / 4 * 3 {
+        } else if !is_crowded {
             self.component.clear(JOURNAL_FULL);
         }
     }
@@ -86,6 +101,7 @@ impl WriterHealth {
             Severity::Critical,
             format!("History waits in memory and is not saved: {error}."),
         );
+        self.next_space_check = Instant::now();
         self.failure = Some((error, Instant::now() + self.backoff.next_delay()));
     }
 
@@ -98,8 +114,8 @@ impl WriterHealth {
 
     pub(super) fn salvaged(&mut self, Salvaged { cause, set_aside }: &Salvaged) {
         let message = format!(
-            "The journal was damaged ({cause}). What could be read is in a new one, and the old one was set aside as \
-             {}. Check the disk, then delete that folder.",
+            "The journal was damaged ({cause}). What could be read is in a new one, so events may be missing and totals \
+             lower. The old one was set aside as {}. Check the disk, then delete that folder.",
             set_aside.display()
         );
         tracing::warn!("{message}");
@@ -126,7 +142,11 @@ impl WriterHealth {
         }
     }
 
-    pub(super) fn tick(&mut self, now: Instant) {
+    pub(super) fn tick(&mut self, now: Instant, data_dir: &Path) {
+        if now >= self.next_space_check {
+            self.next_space_check = now + SPACE_CHECK_INTERVAL;
+            watch_free_space(data_dir, &self.component);
+        }
         if self.salvaged_at.take_if(|at| now - *at >= DAMAGE_ALARM_LASTS).is_some() {
             self.component.clear(JOURNAL_DAMAGED);
         }

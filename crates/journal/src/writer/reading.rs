@@ -96,17 +96,14 @@ impl Writer {
         Some(Rows { start, rows, end, corrections: self.corrections.clone() })
     }
 
-    /// Returns the sink's cursor.
-    pub(crate) fn advance(&mut self, sink: &str, position: u64, sink_state: Option<Vec<u8>>) -> u64 {
-        let Some(cursor) = self.cursors.get(sink) else { return position };
+    pub(crate) fn advance(&mut self, sink: &str, position: u64, sink_state: Option<Vec<u8>>) {
+        let Some(cursor) = self.cursors.get(sink) else { return };
         cursor.advance(position.min(self.head.end[cursor.lane]));
-        let position = cursor.position;
         if sink_state.is_some() {
             self.state.set(&format!("{SINK_STATE}{sink}"), sink_state);
         }
         self.save_soon();
         self.publish(false);
-        position
     }
 
     pub(crate) fn sink_state(&self, sink: &str) -> Vec<u8> {
@@ -123,10 +120,5 @@ impl Writer {
         if let Some(cursor) = self.cursors.get(sink) {
             cursor.batching_delay = batching_delay;
         }
-    }
-
-    /// What tells this run from the others, and the position of its first event.
-    pub(crate) fn run_start(&self) -> (u64, u64) {
-        (self.run_id, self.first_of_run)
     }
 }

@@ -92,11 +92,14 @@ async fn past_the_cap_the_oldest_go_counted_and_alarmed_until_the_sink_is_remove
 
     opened.journal.keep_for([""; 0], OtherSinks::Removed);
     opened.journal.synced().await.unwrap();
-    assert!(metric(&journal, "packwatch_journal_size_bytes", None) < 16 << 10);
+    assert!(opened.conditions().is_empty());
+    // The removed sink's backlog gives way to new events, and those are no loss to it.
+    for start in (10_000..30_000).step_by(200) {
+        opened.save(start..start + 200).await;
+    }
+    assert!(metric(&journal, "packwatch_journal_size_bytes", None) <= 128 << 10);
     assert!(opened.conditions().is_empty());
     assert_eq!(lost(&journal, "sink_removed"), 10_000 - gone);
-    opened.journal.close().await;
-    assert!(folder.path().join("journal/journal.db").metadata().unwrap().len() < 32 << 10);
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -203,4 +206,17 @@ async fn a_message_that_comes_after_the_seal_is_neither_confirmed_nor_marked() {
     opened.journal.append_all(vec![event], vec![("hub/site".into(), Some(vec![1]))]);
     assert_eq!(opened.journal.synced().await, Err(JournalError::Closed));
     assert!(opened.journal.states("hub/").is_empty());
+}
+
+#[tokio::test]
+async fn the_previous_run_is_the_last_one_that_named_its_sinks() {
+    let folder = tempdir().unwrap();
+    let first = Opened::at(folder.path()).journal;
+    assert_eq!(first.previous_run_id(), None);
+    first.keep_for(["sink"], OtherSinks::Removed);
+    first.close().await;
+    Opened::at(folder.path()).journal.close().await;
+    let third = Opened::at(folder.path()).journal;
+    assert_eq!(third.previous_run_id(), Some(first.run_id()));
+    assert_ne!(third.run_id(), first.run_id());
 }

@@ -4,6 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use packwatch_journal::codec::RunDecoder;
 use packwatch_journal::{Journal, JournalConfig, JournalError};
 use packwatch_live::Role;
 use packwatch_model::{Body, Reading, Totals};
@@ -178,12 +179,21 @@ async fn a_bookmark_beyond_a_restored_journal_skips_no_new_event() {
     let later = Opened::at(folder.path());
     later.save(2000..2100).await;
     let (mut reader, _) = later.reader("sink");
-    let bookmark = reader.resume(None).await.unwrap().at(reader.next_runs(usize::MAX).await.unwrap().end);
+    reader.next_runs(usize::MAX).await.unwrap();
 
+    // A run that never reaches the destination comes between.
     let restored = Opened::at(backup.path());
     restored.save(3000..3003).await;
-    restored.reader("sink").0.resume(Some(bookmark)).await.unwrap();
-    assert_eq!(restored.drain("sink").await, [3000, 3001, 3002]);
+    restored.journal.close().await;
+    let restored = Opened::at(backup.path());
+    restored.save(3003..3005).await;
+    let (mut resumed, _) = restored.reader("sink");
+    resumed.resume(Some(reader.bookmark().clone()));
+    let mut uptimes = Vec::new();
+    for run in resumed.next_runs(usize::MAX).await.unwrap().runs {
+        RunDecoder::default().decode(&run, |event| uptimes.extend(event.reading().unwrap().uptime_s)).unwrap();
+    }
+    assert_eq!(uptimes, Vec::from_iter(3000..3005));
 }
 
 /// A closed journal of 2000 readings, of which `sink` has committed 100, and its id.
@@ -213,7 +223,7 @@ fn damage(data_dir: &Path, change: impl FnOnce(&mut Vec<u8>)) {
 }
 
 /// What a crash would leave of the journal in `data_dir`.
-fn copy(data_dir: &Path) -> TempDir {
+pub(crate) fn copy(data_dir: &Path) -> TempDir {
     let copy = tempdir().unwrap();
     fs::create_dir(copy.path().join("journal")).unwrap();
     for (name, bytes) in files(&data_dir.join("journal")) {

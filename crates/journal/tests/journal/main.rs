@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, reason = "helpers of tests fail by panicking too")]
 
 mod codec;
+mod damage;
 mod delivery;
 mod faults;
 mod fixture;

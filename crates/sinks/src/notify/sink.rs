@@ -77,7 +77,7 @@ impl<S: Service> Sink for NotifySink<S> {
         // Events go first, so that a resend does not overtake older news.
         *batch = match feed.next(1).await.and_then(|mut entries| entries.pop()) {
             Some(entry) => {
-                let key = format!("{:x}-{}", feed.journal_id(), entry.sequence);
+                let key = format!("{:x}-{}", entry.run_id, entry.sequence);
                 Batch::Event { event: Box::new(entry.event), key }
             }
             None if feed.has_ended() => Batch::Empty,

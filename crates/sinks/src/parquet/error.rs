@@ -1,6 +1,8 @@
 use std::io;
 use std::path::PathBuf;
 
+use packwatch_config::Period;
+
 /// Why Parquet files cannot be written.
 #[derive(Debug, thiserror::Error)]
 pub enum ParquetError {
@@ -12,6 +14,20 @@ pub enum ParquetError {
         /// What to do instead.
         remedy: &'static str,
     },
+    /// Each file would be deleted when the next is written.
+    #[error(
+        "max_age is {max_age}, less than rotate_every ({rotate_every}), and would delete nearly all history; `m` is \
+         minutes, so write months as days, such as \"180d\""
+    )]
+    AgeTooShort {
+        /// What it is.
+        max_age: Period,
+        /// The least that it may be.
+        rotate_every: Period,
+    },
+    /// A `max_size` that lacks its unit.
+    #[error("a max_size of {0} means bytes, which no file of readings fits in; add the unit, such as \"{0}GB\"")]
+    BareSize(u64),
     /// The disk failed. The events stay in the journal.
     #[error("cannot write Parquet files in {root}: {cause}; {}", remedy(.cause))]
     Disk {

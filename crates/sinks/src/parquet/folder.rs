@@ -1,12 +1,13 @@
 //! Publishes files so that each event appears once, wherever the process dies.
 //!
 //! 1. The files are written and synced in `.packwatch`.
-//! 2. A receipt there is replaced in one step. It names them, and the journal's position after their events.
+//! 2. A receipt there is replaced in one step. It names them, and a bookmark for the end of their events.
 //! 3. They are renamed to their places.
 //!
 //! Whoever opens the folder next finishes step 3 for the files that a receipt names, and deletes all others. Finished
 //! files are never looked at, so they can be moved away at any time. Each journal has a receipt of its own, so a journal
-//! can be replaced, and collectors can share the folder, which they take in turns.
+//! can be replaced, and collectors can share the folder, which they take in turns. Clones of a journal share a receipt,
+//! whose bookmark tells their events apart.
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use packwatch_journal::Bookmark;
+use packwatch_journal::{Bookmark, watch_free_space};
 use packwatch_live::{Component, Metric};
 use packwatch_model::Timestamp;
 use packwatch_model::alarm_names::PARQUET_UNWRITABLE;
@@ -35,6 +35,8 @@ const LOCK_RETRY: Duration = Duration::from_millis(100);
 #[derive(Clone)]
 pub struct ParquetSink {
     root: PathBuf,
+    /// The journal watches the free space of `data_dir`.
+    is_outside_data_dir: bool,
     rotate_every: Duration,
     file_bytes: u64,
     retention: Retention,
@@ -66,21 +68,11 @@ impl Sink for ParquetSink {
     type Batch = Batch;
 
     fn configure(config: &ParquetConfig, context: &SinkContext) -> Result<Self, ParquetError> {
-        let keep_all = "leave it out to keep every file";
-        let settings = [
-            ("rotate_every", config.rotate_every.0.is_zero(), "set it to a time such as \"1h\""),
-            ("rotate_size", config.rotate_size.0 == 0, "set it to a size such as \"64MiB\""),
-            ("max_age", config.max_age.is_some_and(|age| age.0.is_zero()), keep_all),
-            ("max_size", config.max_size.is_some_and(|size| size.0 == 0), keep_all),
-        ];
-        for (key, is_zero, remedy) in settings {
-            if is_zero {
-                return Err(ParquetError::Zero { key, remedy });
-            }
-        }
+        config.validate()?;
         let keep_until_marked = context.uploader_ids.iter().map(|id| context.marker_folder(id)).collect();
         Ok(Self {
             root: config.root(&context.data_dir),
+            is_outside_data_dir: config.dir.is_some(),
             rotate_every: config.rotate_every.0,
             file_bytes: config.rotate_size.0,
             retention: Retention { max_age: config.max_age, max_size: config.max_size, keep_until_marked },
@@ -150,18 +142,13 @@ impl ParquetSink {
     /// Writes what the journal holds now, or a file's worth of it.
     async fn write_hidden_files(&mut self, feed: &mut Events, component: &Arc<Component>) -> io::Result<Stage> {
         let mut folder = self.open_folder(feed.journal_id()).await?;
-        let Some(start) = feed.resume(folder.bookmark).await else { return Ok(Stage::Empty) };
-        if folder.bookmark.is_some_and(|bookmark| bookmark != start) {
-            folder = blocking(move || folder.commit(start, Vec::new()).map(|()| folder)).await?;
-        }
+        feed.resume(folder.bookmark.take());
 
         // The folder goes along to each blocking step, so that it stays locked if this future is dropped meanwhile.
         let mut rotation = Box::new(Rotation::new(folder.staging(), feed.journal_id(), self.file_bytes));
-        let mut end = None;
         while !rotation.is_full() {
             let sort_bytes = (self.packs * SORT_BYTES_PER_PACK).clamp(*SORT_BYTES.start(), *SORT_BYTES.end());
-            let Some((runs, position)) = feed.next_runs(sort_bytes).await else { break };
-            end = Some(start.at(position));
+            let Some(runs) = feed.next_runs(sort_bytes).await else { break };
             let component = component.clone();
             let write = move || match rotation.write(runs, &component) {
                 Ok(packs) => Ok((packs, rotation, folder)),
@@ -169,7 +156,7 @@ impl ParquetSink {
             };
             (self.packs, rotation, folder) = blocking(write).await?;
         }
-        Ok(end.map_or(Stage::Empty, |end| Stage::Written { folder, rotation, end }))
+        Ok(feed.bookmark().map_or(Stage::Empty, |end| Stage::Written { folder, rotation, end }))
     }
 
     async fn open_folder(&self, journal_id: u64) -> io::Result<Folder> {
@@ -194,7 +181,15 @@ impl ParquetSink {
         let retention = self.retention.clone();
         let root = self.root.clone();
         let component = context.component.clone();
-        blocking(move || retention.apply(&root, Timestamp::now(), &component)).await
+        let watches_space = self.is_outside_data_dir;
+        blocking(move || {
+            let applied = retention.apply(&root, Timestamp::now(), &component);
+            if watches_space {
+                watch_free_space(&root, &component);
+            }
+            applied
+        })
+        .await
     }
 }
 
