@@ -43,7 +43,8 @@ pub(crate) fn frames(folder: &Path) -> PathBuf {
     if let Some(path) = std::env::var_os("BENCH_JK_FRAMES") {
         return std::fs::canonicalize(path).unwrap();
     }
-    let (capture, path) = (folder.join("jk.log"), folder.join("jk.hex"));
+    let capture = folder.join("jk.log");
+    let path = folder.join("jk.hex");
     let arguments = ["simulate", "--protocol", "jk", "--load", "rest", "--duration", "3m", "--capture"];
     packwatch_harness::run(packwatch(arguments).arg(&capture), "").expect_status(0);
     let capture = std::fs::read_to_string(capture).unwrap();

@@ -19,7 +19,8 @@ struct Cost {
 }
 
 pub(crate) fn run() {
-    let (small, large) = (measure(1000), measure(10_000));
+    let small = measure(1000);
+    let large = measure(10_000);
     let describe = |cost: &Cost| {
         format!(
             "{:.1} % of a core, {:.0} MiB; {:.1} % of polls made, {} lost",
@@ -51,10 +52,13 @@ fn measure(packs: usize) -> Cost {
     let pid = collector.process.id();
     let readings = || (Instant::now(), load::total(&collector.metrics(), "packwatch_readings_total"));
 
-    let ((start, readings_before), before_s) = (readings(), cpu_s(pid));
+    let (start, readings_before) = readings();
+    let before_s = cpu_s(pid);
     load::scrape_for(&collector, SCRAPES);
-    let (used_s, (end, readings_after)) = (cpu_s(pid) - before_s, readings());
-    let (elapsed_s, peak_mib) = ((end - start).as_secs_f64(), peak_mib(pid));
+    let used_s = cpu_s(pid) - before_s;
+    let (end, readings_after) = readings();
+    let elapsed_s = (end - start).as_secs_f64();
+    let peak_mib = peak_mib(pid);
 
     let counted_lost = load::total(&collector.metrics(), "packwatch_events_lost_total");
     assert!(collector.process.stop(Signal::TERM).success());

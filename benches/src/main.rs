@@ -37,7 +37,9 @@ fn main() -> ExitCode {
         return ExitCode::from(2);
     };
     println!("| Measure | packwatch | Beside | Target | Met |\n|---|---|---|---|---|");
-    suites.iter().for_each(|(_, run)| run());
+    for (_, run) in &suites {
+        run();
+    }
     ExitCode::SUCCESS
 }
 

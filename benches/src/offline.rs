@@ -52,5 +52,7 @@ fn decode() {
 
 fn write_repeated(path: &Path, text: &str, bytes: usize) {
     let mut file = File::create(path).unwrap();
-    (0..bytes.div_ceil(text.len())).for_each(|_| file.write_all(text.as_bytes()).unwrap());
+    for _ in 0..bytes.div_ceil(text.len()) {
+        file.write_all(text.as_bytes()).unwrap();
+    }
 }

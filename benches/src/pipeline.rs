@@ -15,7 +15,8 @@ pub(crate) fn run() {
     let sources = load::captures(folder.path(), "1d");
     let own_cpu_s = replay(&folder.path().join("own"), &sources);
     let data_dir = folder.path().join("own/data");
-    let (readings, own_bytes) = (load::stored_readings(&data_dir), file_bytes(&data_dir, "parquet/readings"));
+    let readings = load::stored_readings(&data_dir);
+    let own_bytes = file_bytes(&data_dir, "parquet/readings");
 
     let victoria = VictoriaMetrics::start();
     let before_s = cpu_s(victoria.pid());

@@ -12,7 +12,9 @@ const SCRAPES: u32 = 8;
 const HOUR_OF_READINGS: f64 = 4.0 * 3600.0;
 
 pub(crate) fn run() {
-    let (folder, influx, (_simulator, sources)) = (TempDir::new().unwrap(), InfluxDb::start(), load::serve(4, &[]));
+    let folder = TempDir::new().unwrap();
+    let influx = InfluxDb::start();
+    let (_simulator, sources) = load::serve(4, &[]);
     let [_, peer_mib] = driver::aiobmsble(&driver::frames(folder.path()));
 
     // A first run leaves an hour in the journal that Parquet has yet to write, so that the second rotates a whole one.
@@ -30,13 +32,15 @@ pub(crate) fn run() {
     collector.restart();
 
     collector.wait_for_metric("bms_up{pack=\"p3\"}", |up| up == 1.0);
-    let (pid, elapsed_s) = (collector.process.id(), (load::SCRAPE_INTERVAL * SCRAPES).as_secs_f64());
+    let pid = collector.process.id();
+    let elapsed_s = (load::SCRAPE_INTERVAL * SCRAPES).as_secs_f64();
     load::scrape_for(&collector, SCRAPES);
     assert!(load::stored_readings(&collector.path("data")) >= HOUR_OF_READINGS);
     // The hour's rotation counts towards the memory, but would weigh thirty times too much in two minutes of CPU time.
     let before_s = cpu_s(pid);
     load::scrape_for(&collector, SCRAPES);
-    let (core_percent, own_mib) = ((cpu_s(pid) - before_s) / elapsed_s * 100.0, peak_mib(pid));
+    let core_percent = (cpu_s(pid) - before_s) / elapsed_s * 100.0;
+    let own_mib = peak_mib(pid);
     row(
         "Four packs at 1 Hz with Prometheus, Parquet and InfluxDB",
         &format!("{own_mib:.1} MiB at the peak, {core_percent:.2} % of a core"),

@@ -62,7 +62,8 @@ fn report(measure: &str, samples: &[[f64; 3]]) {
     let highest =
         |samples: &[[f64; 3]]| [0, 1, 2].map(|column| samples.iter().map(|sample| sample[column]).fold(0.0, f64::max));
     let third = samples.len() / 3;
-    let (middle, last) = (highest(&samples[third..2 * third]), highest(&samples[2 * third..]));
+    let middle = highest(&samples[third..2 * third]);
+    let last = highest(&samples[2 * third..]);
     let describe = |[memory, descriptors, journal]: [f64; 3]| {
         format!("{memory:.1} MiB, {descriptors} descriptors, journal {journal:.1} MiB")
     };

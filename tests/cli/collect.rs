@@ -70,7 +70,8 @@ fn a_replay_that_holds_nothing_fails() {
 
 #[test]
 fn a_busy_port_is_named() {
-    let (folder, taken) = (TempDir::new().unwrap(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let folder = TempDir::new().unwrap();
+    let taken = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = taken.local_addr().unwrap().to_string();
     let arguments = ["run", "--protocol", "nw", "--link", "serial:port", "--listen", &address];
     let refused = run(packwatch(arguments).current_dir(folder.path()), "").expect_status(1);
@@ -115,7 +116,8 @@ fn a_reload_touches_only_what_changed_and_survives_a_mistake() {
 
 #[test]
 fn the_demo_reads_a_mixed_fleet_trips_a_protection_and_writes_parquet() {
-    let (folder, address) = (TempDir::new().unwrap(), format!("127.0.0.1:{}", free_port()));
+    let folder = TempDir::new().unwrap();
+    let address = format!("127.0.0.1:{}", free_port());
     let mut demo = Process::start(packwatch(["demo", "--listen", &address]).current_dir(folder.path()));
     let url = demo.wait_for_line("Metrics").split_whitespace().last().unwrap().to_owned();
     wait_for("every pack to be up and `garage` to trip", || {

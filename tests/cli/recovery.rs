@@ -57,8 +57,11 @@ fn ports_and_gateways_that_are_gone_cost_little_and_are_read_when_they_return() 
     let old_name = std::fs::read_link(devices[1].address()).unwrap();
     let _holder =
         rustix::fs::open(&old_name, rustix::fs::OFlags::NOCTTY | rustix::fs::OFlags::CLOEXEC, 0.into()).unwrap();
-    let (start, before) = (Instant::now(), watch.scrape());
-    devices.iter_mut().for_each(Simulator::unplug);
+    let start = Instant::now();
+    let before = watch.scrape();
+    for device in &mut devices {
+        device.unplug();
+    }
     let gone =
         watch.wait(WAIT_TIMEOUT, "the slowest retries", |now| ids.iter().all(|id| now.count("failures", id) >= 6.0));
     let seconds = start.elapsed().as_secs_f64();
@@ -68,7 +71,9 @@ fn ports_and_gateways_that_are_gone_cost_little_and_are_read_when_they_return() 
         assert!(gone.count("failures", id) - before.count("failures", id) < 6.0 + seconds, "{id} does not back off");
     }
 
-    devices.iter_mut().for_each(|device| device.replug().unwrap());
+    for device in &mut devices {
+        device.replug().unwrap();
+    }
     assert_ne!(std::fs::read_link(devices[1].address()).unwrap(), old_name);
     watch.expect_readings(DEADLINE, &ids);
     for (id, cause) in ids.into_iter().zip(["does not exist", "does not exist", "refused", "refused"]) {
@@ -80,7 +85,9 @@ fn ports_and_gateways_that_are_gone_cost_little_and_are_read_when_they_return() 
 
     watch.cause(&["rebooted"], || devices[3].reset_connection());
     watch.expect_readings(DEADLINE, &["rebooted"]);
-    devices.iter().for_each(assert_only_reads);
+    for device in &devices {
+        assert_only_reads(device);
+    }
 }
 
 #[test]
@@ -107,18 +114,26 @@ fn an_open_link_without_readings_is_down_until_they_return() {
 
     let _restarted = on_port(nw(), address);
     watch.cause(&ids, || {
-        cases.iter().for_each(|(_, device, faults)| faults.iter().for_each(|fault| device.inject(*fault)));
+        for (_, device, faults) in &cases {
+            for fault in *faults {
+                device.inject(*fault);
+            }
+        }
         watch.expect_readings(DEADLINE, &["half-open"]);
     });
     let down = watch.scrape();
     for (id, device, faults) in &cases {
         assert_eq!((down.pack("up", id), down.pack("voltage_volts", id)), (Some(0.0), None), "{id}");
         watch.expect_message(id, "no valid reading");
-        faults.iter().for_each(|fault| device.clear(*fault));
+        for fault in *faults {
+            device.clear(*fault);
+        }
     }
     assert!(down.count("frames_rejected", "garbled") > 0.0);
     watch.expect_readings(DEADLINE, &ids);
-    cases.iter().for_each(|(_, device, _)| assert_only_reads(device));
+    for (_, device, _) in &cases {
+        assert_only_reads(device);
+    }
 }
 
 #[test]
@@ -145,7 +160,9 @@ fn noise_echoes_and_late_replies_change_no_value_and_draw_only_read_requests() {
         );
     }
     assert!(watch.collector.process.stop(Signal::TERM).success());
-    devices.iter().for_each(|(_, device)| assert_only_reads(device));
+    for (_, device) in &devices {
+        assert_only_reads(device);
+    }
 }
 
 #[test]

@@ -42,7 +42,8 @@ impl Watch {
                 assert_eq!(added(name), 0.0, "{name} of the bystander {id}");
             }
             // A busy machine delays a few polls, but a stall shows.
-            let (readings, seconds) = (added("readings"), (asked - *since).as_secs_f64());
+            let readings = added("readings");
+            let seconds = (asked - *since).as_secs_f64();
             assert!(readings >= 0.85 * seconds - 3.0, "the bystander {id} gave {readings} readings in {seconds} s");
         }
         now
@@ -60,7 +61,8 @@ impl Watch {
     /// Waits until each source has given a new reading.
     #[track_caller]
     pub(crate) fn expect_readings(&self, deadline: Duration, ids: &[&str]) -> Scrape {
-        let (start, before) = (Instant::now(), self.scrape());
+        let start = Instant::now();
+        let before = self.scrape();
         let after =
             self.wait(deadline, &format!("readings from {ids:?}"), |now| now.has_more("readings", ids, &before));
         println!("{ids:?} read after {:.1?}", start.elapsed());

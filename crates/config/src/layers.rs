@@ -29,7 +29,10 @@ impl Layers {
             path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("toml")) && !is_hidden(path)
         });
         paths.sort();
-        paths.iter().try_for_each(|path| self.add_file(path))
+        for path in &paths {
+            self.add_file(path)?;
+        }
+        Ok(())
     }
 
     /// Adds one TOML file.

@@ -10,11 +10,11 @@ mod values;
 
 pub use decimal::decimal;
 pub use layers::{ENV_PREFIX, Layers};
-pub use secret::{Endpoint, Secret, SecretError};
+pub use secret::{Endpoint, EndpointError, Secret, SecretError};
 pub use suggest::nearest;
 pub use table::{Effective, Table};
 pub use text::{TextError, read_text};
-pub use values::{ConfigPath, Period, Size, deserialize_text};
+pub use values::{ConfigPath, Period, Size, ValueError, deserialize_text};
 
 /// What is wrong with a configuration: where, the cause and the remedy.
 #[derive(Debug, thiserror::Error)]

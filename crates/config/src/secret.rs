@@ -79,19 +79,30 @@ impl Endpoint {
     }
 }
 
-impl FromStr for Endpoint {
-    type Err = String;
+const URL_REMEDY: &str = "write it like \"http://localhost:8086\", with the scheme that the server speaks";
 
-    fn from_str(text: &str) -> Result<Self, String> {
-        const REMEDY: &str = "write it like \"http://localhost:8086\", with the scheme that the server speaks";
+/// Why a text is no [`Endpoint`]. It never quotes the text, which may hold a password.
+#[derive(Debug, thiserror::Error)]
+#[expect(missing_docs, reason = "the messages say it")]
+pub enum EndpointError {
+    #[error("the URL has an `@` in its path; write it as %40, or a `/` in a password as %2F")]
+    AtInPath,
+    #[error("the URL has no host; {URL_REMEDY}")]
+    NoHost,
+    #[error("not a URL ({0}); {URL_REMEDY}")]
+    Malformed(url::ParseError),
+}
+
+impl FromStr for Endpoint {
+    type Err = EndpointError;
+
+    fn from_str(text: &str) -> Result<Self, EndpointError> {
         match Url::parse(text.trim()) {
             // A password of digits and a slash reads as a port and a path, and would be shown.
-            Ok(url) if url.port().is_some() && url.path().contains('@') => {
-                Err("the URL has an `@` in its path; write it as %40, or a `/` in a password as %2F".to_owned())
-            }
+            Ok(url) if url.port().is_some() && url.path().contains('@') => Err(EndpointError::AtInPath),
             Ok(url) if url.has_host() => Ok(Self(url)),
-            Ok(_) => Err(format!("the URL has no host; {REMEDY}")),
-            Err(cause) => Err(format!("not a URL ({cause}); {REMEDY}")),
+            Ok(_) => Err(EndpointError::NoHost),
+            Err(cause) => Err(EndpointError::Malformed(cause)),
         }
     }
 }

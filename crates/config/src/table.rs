@@ -63,7 +63,8 @@ impl Table {
             for (id, value) in values {
                 let table = tables.entry(id.clone()).or_insert_with(|| self.empty_table(&id));
                 let Some(values) = value.into_dict() else {
-                    let (key, parent) = (dotted(&table.path), dotted(&self.path));
+                    let key = dotted(&table.path);
+                    let parent = dotted(&self.path);
                     let example = if self.path.is_empty() { format!("[{key}]") } else { format!("[{parent}.ID]") };
                     return Err(ConfigError(format!("{origin}: `{key}` must be a table; write it like {example}")));
                 };

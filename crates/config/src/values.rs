@@ -8,6 +8,20 @@ use bytesize::ByteSize;
 use figment::value::magic::RelativePathBuf;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
+/// Why a text is no [`Period`] or [`Size`].
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[expect(missing_docs, reason = "the messages say it")]
+pub enum ValueError {
+    #[error("`{0}` is ambiguous; write `m` or `months`")]
+    MinutesOrMonths(String),
+    #[error("`{0}` is longer than 100 years; use a shorter time")]
+    TooLong(String),
+    #[error("`{0}` is not a length of time; write it like \"500ms\", \"5s\", \"10m\" or \"30d\"")]
+    NoPeriod(String),
+    #[error("`{0}` is not a size; write it like \"512MB\" or \"1GiB\"")]
+    NoSize(String),
+}
+
 /// A length of time, written as `500ms`, `5s`, `5 s`, `1h 30m` or `30d`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Period(pub Duration);
@@ -23,19 +37,17 @@ impl Period {
 }
 
 impl FromStr for Period {
-    type Err = String;
+    type Err = ValueError;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, ValueError> {
         match humantime::parse_duration(text.trim()) {
             // To humantime a capital M is a month, which nobody who types `5M` means.
             Ok(_) if text.split(|mark: char| !mark.is_alphabetic()).any(|unit| unit == "M") => {
-                Err(format!("`{text}` is ambiguous; write `m` or `months`"))
+                Err(ValueError::MinutesOrMonths(text.to_owned()))
             }
             Ok(duration) if duration <= Self::MAX => Ok(Self(duration)),
-            Ok(_) => Err(format!("`{text}` is longer than 100 years; use a shorter time")),
-            Err(_) => {
-                Err(format!("`{text}` is not a length of time; write it like \"500ms\", \"5s\", \"10m\" or \"30d\""))
-            }
+            Ok(_) => Err(ValueError::TooLong(text.to_owned())),
+            Err(_) => Err(ValueError::NoPeriod(text.to_owned())),
         }
     }
 }
@@ -51,12 +63,11 @@ impl fmt::Display for Period {
 pub struct Size(pub u64);
 
 impl FromStr for Size {
-    type Err = String;
+    type Err = ValueError;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, ValueError> {
         let size = text.trim().parse::<ByteSize>();
-        size.map(|size| Self(size.0))
-            .map_err(|_| format!("`{text}` is not a size; write it like \"512MB\" or \"1GiB\""))
+        size.map(|size| Self(size.0)).map_err(|_| ValueError::NoSize(text.to_owned()))
     }
 }
 

@@ -24,7 +24,8 @@ pub(crate) fn start(level: LevelFilter) {
 
 /// Whatever panics is restarted, and would otherwise print the same report for years.
 fn report_each_panic_once() {
-    let (report, seen) = (std::panic::take_hook(), Mutex::new(BTreeSet::new()));
+    let report = std::panic::take_hook();
+    let seen = Mutex::new(BTreeSet::new());
     std::panic::set_hook(Box::new(move |panic| {
         if seen.lock().is_ok_and(|mut seen| seen.insert(panic.location().map(ToString::to_string))) {
             report(panic);

@@ -45,7 +45,9 @@ fn blank_frame(bytes: &mut [u8], at_end: bool) -> Option<usize> {
     let before = bytes[..end].to_vec();
     blank(&mut bytes[HEADER.len()..end], true);
     if Kind::of(&before) == Some(Kind::DeviceInfo) {
-        PASSWORDS.into_iter().for_each(|field| bytes[field.start.min(end)..field.end.min(end)].fill(0));
+        for field in PASSWORDS {
+            bytes[field.start.min(end)..field.end.min(end)].fill(0);
+        }
     }
     // The frame must stay bad, and its old sum would tell something about what was blanked.
     if end == frame::LENGTH && bytes[..end] != before {
@@ -67,7 +69,9 @@ fn blank_fields(device_info: &mut Frame) {
         device_info[field].fill(0);
     }
     for field in TEXTS {
-        device_info[field].iter_mut().skip_while(|byte| **byte != 0).for_each(|byte| *byte = 0);
+        for byte in device_info[field].iter_mut().skip_while(|byte| **byte != 0) {
+            *byte = 0;
+        }
     }
 }
 

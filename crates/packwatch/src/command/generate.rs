@@ -14,7 +14,8 @@ pub(crate) enum Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<(), Failure> {
-    let (mut command, mut text) = (Cli::command().disable_help_subcommand(true), Vec::new());
+    let mut command = Cli::command().disable_help_subcommand(true);
+    let mut text = Vec::new();
     match args {
         Args::Man => man_page(&mut command, &mut text)?,
         Args::Completions { shell } => clap_complete::generate(shell, &mut command, "packwatch", &mut text),

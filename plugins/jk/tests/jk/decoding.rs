@@ -197,7 +197,9 @@ fn settings_are_read_in_the_layout_that_the_cells_prove() {
         ("float_mode", true.into()),
         ("discharge_undertemperature_trip_c", (-10).into()),
     ];
-    expected.iter().for_each(|(name, value)| assert_eq!(values.get(name), Some(value), "{name}"));
+    for (name, value) in &expected {
+        assert_eq!(values.get(name), Some(value), "{name}");
+    }
     assert_eq!((values.get("heater_start_c"), values.get("smart_sleep_v")), (None, None));
     assert_eq!(decode(&[settings()]).settings(), bench.settings());
 

@@ -6,7 +6,8 @@ use crate::frames::{ACK, SECRETS, cells_24s, cells_32s, cells_jk04, device_info,
 
 /// Blanks `stream` as a recording would, and checks that no two neighbouring characters of a secret are left.
 fn record(stream: &[u8], chunk_length: usize) -> Vec<u8> {
-    let (mut saved, mut held) = (Vec::new(), Vec::new());
+    let mut saved = Vec::new();
+    let mut held = Vec::new();
     for chunk in stream.chunks(chunk_length) {
         held.extend(chunk);
         let safe = Jk::blank_secrets(&mut held, false);
@@ -34,7 +35,8 @@ fn good_traffic_loses_its_secrets_and_nothing_else() {
     for chunk_length in [1, 7, 20, 128, 4096] {
         let saved = record(&stream, chunk_length);
         assert_eq!(saved[300..], others);
-        let (before, after) = (decode::<Jk>(&stream), decode::<Jk>(&saved));
+        let before = decode::<Jk>(&stream);
+        let after = decode::<Jk>(&saved);
         assert!(after.info().unwrap().texts().eq(before.info().unwrap().texts()));
         assert_eq!(after.info().unwrap().factory_password, None);
     }
