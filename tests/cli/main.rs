@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, reason = "helpers of tests fail by panicking too")]
 
 mod alarms;
+mod architecture;
 mod collect;
 mod configuration;
 mod decode;
