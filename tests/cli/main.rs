@@ -11,6 +11,7 @@ mod faults;
 mod first_contact;
 mod influx;
 mod metrics;
+mod mistakes;
 mod plugins;
 mod probe;
 mod recovery;

@@ -2,6 +2,7 @@
 
 mod conformance;
 mod hub;
+mod mistakes;
 mod nats;
 mod s3;
 mod site;

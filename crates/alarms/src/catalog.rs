@@ -3,12 +3,14 @@
 use std::time::Duration;
 
 use packwatch_model::Severity::{self, Critical, Info, Warning};
+use packwatch_model::alarm_names;
 use packwatch_model::protection::*;
 
 use crate::policy::Policy;
 
 pub(crate) const PACK_SILENT: &str = "pack_silent";
 pub(crate) const IMPOSSIBLE_VALUE: &str = "impossible_value";
+pub(crate) const BMS_REPLACED: &str = "bms_replaced";
 pub(crate) const BANK_INCOMPLETE: &str = "bank_incomplete";
 pub(crate) const EMERGENCY_MODE: &str = "emergency_mode";
 pub(crate) const TEMPERATURE_SENSORS_IGNORED: &str = "temperature_sensors_ignored";
@@ -17,10 +19,30 @@ pub(crate) const SETTING_CHANGED: &str = "setting_changed";
 pub(crate) const SWITCH_SETTING_CHANGED: &str = "switch_setting_changed";
 pub(crate) const SETTINGS_CONFLICT: &str = "settings_conflict";
 pub(crate) const FACTORY_PASSWORD: &str = "factory_password";
+const FUSE_FAULT: &str = "fuse_fault";
 pub(crate) const SINK_BEHIND: &str = "sink_behind";
 
-/// Built-in alarms that give way to a user's rule of the same name.
-pub(crate) const RECLAIMABLE: [&str; 2] = [IMPOSSIBLE_VALUE, UNNAMED_FAULT];
+/// The alarms without a threshold that were built in from the start. The others give way to a user's rule of the same
+/// name, which may be older than they are.
+const RESERVED: [&str; 17] = [
+    PACK_SILENT,
+    BANK_INCOMPLETE,
+    EMERGENCY_MODE,
+    TEMPERATURE_SENSORS_IGNORED,
+    SHORT_CIRCUIT_PROTECTION_OFF,
+    SETTING_CHANGED,
+    SWITCH_SETTING_CHANGED,
+    SETTINGS_CONFLICT,
+    FACTORY_PASSWORD,
+    SINK_BEHIND,
+    alarm_names::DELIVERY_BLOCKED,
+    alarm_names::HUB_CUT_OFF,
+    alarm_names::JOURNAL_DAMAGED,
+    alarm_names::JOURNAL_FULL,
+    alarm_names::JOURNAL_UNWRITABLE,
+    alarm_names::PARQUET_UNWRITABLE,
+    alarm_names::UPLOAD_BLOCKED,
+];
 
 /// Long enough for a server to restart.
 const SINK_BEHIND_HOLD: Duration = Duration::from_secs(300);
@@ -32,6 +54,7 @@ type Entry = (&'static str, Severity, &'static str);
 const CONDITIONS: &[Entry] = &[
     (PACK_SILENT, Warning, "Check that the BMS is on, and its cable or radio link."),
     (IMPOSSIBLE_VALUE, Warning, "No rule watches that value now. Check the sensor and its wiring."),
+    (BMS_REPLACED, Warning, "If nobody meant that, check which battery this link or bus address leads to."),
     (BANK_INCOMPLETE, Warning, "Check the members that are silent."),
     (EMERGENCY_MODE, Critical, "Watch the pack, and end it in the BMS's app as soon as you can."),
     (TEMPERATURE_SENSORS_IGNORED, Warning, "Switch that off in the BMS's app."),
@@ -87,7 +110,7 @@ const PROTECTIONS: &[Entry] = &[
     ("precharge_fault", Warning, "Check the load for a short circuit or a large inrush."),
     ("vehicle_link_fault", Warning, "Check the BMS's CAN cable."),
     ("voltage_sensor_fault", Critical, BROKEN),
-    ("fuse_fault", Critical, "Look for the cause before you replace the fuse."),
+    (FUSE_FAULT, Critical, "Look for the cause before you replace the fuse."),
     ("contactor_fault", Critical, BROKEN),
     ("self_test_failed", Critical, BROKEN),
     ("system_fault", Critical, BROKEN),
@@ -106,7 +129,12 @@ pub(crate) fn protections() -> impl Iterator<Item = &'static str> {
 
 /// The names of the other alarms without a threshold.
 pub(crate) fn conditions() -> impl Iterator<Item = &'static str> {
-    CONDITIONS.iter().map(|(name, ..)| *name).chain(packwatch_model::alarm_names::ALL)
+    CONDITIONS.iter().map(|(name, ..)| *name).chain(alarm_names::ALL.iter().copied())
+}
+
+/// Whether a user's own rule may have the name of this built-in alarm.
+pub(crate) fn gives_way(rule: &str) -> bool {
+    matches!(rule, UNNAMED_FAULT | FUSE_FAULT) || (conditions().any(|name| name == rule) && !RESERVED.contains(&rule))
 }
 
 /// The default for an alarm. One that is not listed is taken for a protection that a driver has named.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use packwatch_live::Component;
+use packwatch_model::alarm_names::EVENTS_LOST;
 use packwatch_model::{Name, Severity};
 
 use crate::catalog::{self, SINK_BEHIND};
@@ -14,6 +15,10 @@ use crate::rulebook::RuleSet;
 use crate::settings::list;
 use crate::tracker::{Evaluation, Origin, Trackers};
 use crate::watched::whole_seconds;
+
+/// Nothing undoes a loss, so its alarm ends after somebody has had time to see it.
+const LOSS_ALARM_LASTS: Duration = Duration::from_secs(3600);
+const LOSS_ADVICE: &str = "The log says why, and `packwatch_events_lost_total` counts them all.";
 
 /// The components that have raised one alarm.
 struct Raised {
@@ -42,6 +47,11 @@ pub(crate) fn observe(
             let message = condition.message.trim_end_matches('.');
             note(condition.rule, condition.severity, format!("{component}: {message}"));
         }
+        if let Some(loss) = status.last_loss.filter(|loss| evaluation.now - loss.at < LOSS_ALARM_LASTS) {
+            let noun = if loss.events == 1 { "event" } else { "events" };
+            let finding = format!("{component} has lost {} {noun} ({})", loss.events, loss.reason.replace('_', " "));
+            note(EVENTS_LOST, Severity::Warning, finding);
+        }
         let Some(policy) = &behind else { continue };
         let Some(backlog) = status.backlog.filter(|backlog| backlog.events > 0) else { continue };
         is_sink_stuck |= status.failing;
@@ -60,7 +70,10 @@ pub(crate) fn observe(
         let policy = match rule {
             // Its hold time has been applied to the backlog.
             SINK_BEHIND => behind.clone().map(|policy| Policy { hold: Duration::ZERO, ..policy }),
-            _ => rules.policy(rule, Policy { severity: worst, hold: Duration::ZERO, advice: Name::default() }),
+            _ => {
+                let advice = if rule == EVENTS_LOST { LOSS_ADVICE.into() } else { Name::default() };
+                rules.policy(rule, Policy { severity: worst, hold: Duration::ZERO, advice })
+            }
         };
         let Some(policy) = policy else { continue };
         let count = Some(findings.len() as f64);

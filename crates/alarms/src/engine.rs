@@ -9,7 +9,7 @@ use crate::rulebook::{RuleSet, Rulebook};
 use crate::saved::{Saved, StateChange};
 use crate::tracker::{Evaluation, Trackers};
 use crate::watched::Watched;
-use crate::{AlarmsConfig, ConfigError, components};
+use crate::{AlarmsConfig, ConfigError, Policy, components};
 
 /// How long the saved alarms of a pack wait for it to be watched again. Packs on a bus are found only as they answer.
 const CLAIM_WITHIN: Duration = Duration::from_secs(300);
@@ -99,7 +99,7 @@ impl Engine {
         let Some(watched) = self.packs.get_mut(&event.pack.id) else { return false };
         let before = events.len();
         let evaluation = &mut Evaluation::new(now, event.time, events);
-        if !matches!(event.body, Body::Link(_)) && watched.forget_if_replaced(&event.pack.protocol, evaluation) {
+        if watched.identify_bms(event, evaluation) {
             watched.renew_rules(&mut self.rulebook);
             self.unsaved.insert(event.pack.id.clone());
         }
@@ -173,6 +173,11 @@ impl Engine {
         active
     }
 
+    /// What the configuration makes of an alarm that is raised elsewhere for `pack`; `None` if it turns that off.
+    pub fn policy(&mut self, pack: &Pack, rule: &str, default: Policy) -> Option<Policy> {
+        self.rulebook.rules_for(pack, None, &Fields::default()).policy(rule, default)
+    }
+
     /// The protocol of the BMS that a pack had when it last reported, in this run or an earlier one.
     pub fn last_protocol(&self, id: &PackId) -> Option<Name> {
         self.packs.get(id)?.protocol.clone()
@@ -189,6 +194,7 @@ impl Engine {
 
     /// Takes over the states under [`STATE_PREFIX`](crate::STATE_PREFIX), before the first event is observed.
     pub fn restore(&mut self, states: Vec<(String, Vec<u8>)>) {
+        let keys: BTreeSet<_> = states.iter().map(|(key, _)| key.clone()).collect();
         for (key, value) in states {
             let saved = match serde_json::from_slice::<Saved>(&value) {
                 Ok(saved) => saved,
@@ -197,6 +203,7 @@ impl Engine {
                     continue;
                 }
             };
+            let Some(saved) = self.adopt(saved, &keys) else { continue };
             if saved.pack.id == self.collector.pack.id {
                 self.collector.restore(saved.firing, Some(COMPONENTS_SETTLE));
             } else if let Some(watched) = self.packs.get_mut(&saved.pack.id) {
@@ -208,16 +215,26 @@ impl Engine {
         }
     }
 
+    /// Only this collector's own packs are saved, so a state under another site is from before `site` was changed.
+    fn adopt(&mut self, saved: Saved, saved_keys: &BTreeSet<String>) -> Option<Saved> {
+        let site = self.collector.pack.id.site.clone();
+        if saved.pack.id.site == site {
+            return Some(saved);
+        }
+        self.unsaved.insert(saved.pack.id.clone());
+        let moved = saved.moved_to(site);
+        self.unsaved.insert(moved.pack.id.clone());
+        Some(moved).filter(|moved| !saved_keys.contains(&Saved::key(&moved.pack.id)))
+    }
+
     fn encode(&self, id: &PackId) -> Option<Vec<u8>> {
-        let trackers = self.trackers(id)?;
-        let watched = self.packs.get(id);
-        let saved = Saved {
-            pack: trackers.pack.clone(),
-            protocol: self.last_protocol(id),
-            firing: trackers.firing().cloned().collect(),
-            settings: watched.map(|watched| watched.settings.clone()).unwrap_or_default(),
-        };
-        saved.encode()
+        if *id == self.collector.pack.id {
+            return Saved::of(&self.collector).encode();
+        }
+        match self.packs.get(id) {
+            Some(watched) => watched.to_saved().encode(),
+            None => self.unclaimed.get(id)?.encode(),
+        }
     }
 
     fn trackers(&self, id: &PackId) -> Option<&Trackers> {

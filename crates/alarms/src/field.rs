@@ -1,6 +1,7 @@
 //! The values that a rule can watch.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 
 use packwatch_config::nearest;
 use packwatch_model::{FieldType, Name, Reading, Unit, Value, extra};
@@ -9,7 +10,7 @@ use crate::catalog;
 use crate::problem::RuleProblem;
 
 /// Less current than this is taken for the offset of the sensor.
-const IDLE_CURRENT_A: f64 = 0.2;
+pub(crate) const IDLE_CURRENT_A: f64 = 0.2;
 
 const LISTED_EXTRAS: [&str; 4] = [extra::EMERGENCY_TIME_S, extra::HEATING, extra::CHARGING, extra::SILENT_MEMBERS];
 const LISTED_SENSORS: [&str; 5] = ["mosfet", "board", "probe1", "max", "min"];
@@ -155,6 +156,18 @@ impl Field {
             _ => None,
         };
         format!("{} is at {}", subject.unwrap_or_else(|| self.to_string()), self.quantity(value))
+    }
+
+    /// The values that it can have, where they are bounded.
+    pub(crate) fn possible_range(&self) -> Option<RangeInclusive<f64>> {
+        let range_of = |name| packwatch_model::Field::named(name).map(packwatch_model::Field::possible_range);
+        match self {
+            Self::Reported(field) => Some(field.possible_range()),
+            Self::Derived(Derived::CellSpread) => range_of("cells_v").map(|cells| 0.0..=cells.end() - cells.start()),
+            Self::Derived(Derived::CellMin | Derived::CellMax) | Self::Cell(_) => range_of("cells_v"),
+            Self::Derived(_) | Self::Sensor(_) if self.unit() == Some(Unit::Celsius) => range_of("temperatures_c"),
+            _ => None,
+        }
     }
 
     /// `value` with this field's unit.

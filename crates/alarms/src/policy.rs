@@ -4,11 +4,13 @@ use packwatch_model::{Name, Severity};
 
 /// What becomes of a condition that holds.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Policy {
-    pub(crate) severity: Severity,
-    pub(crate) hold: Duration,
+pub struct Policy {
+    /// How much its alarm matters.
+    pub severity: Severity,
+    /// How long it must last before its alarm fires.
+    pub hold: Duration,
     /// What the person should do.
-    pub(crate) advice: Name,
+    pub advice: Name,
 }
 
 /// What was seen when a condition held.

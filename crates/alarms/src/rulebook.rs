@@ -56,7 +56,7 @@ impl Rulebook {
         self.share(set)
     }
 
-    fn tables_for(&self, pack: &Pack) -> BTreeMap<Name, RuleConfig> {
+    pub(crate) fn tables_for(&self, pack: &Pack) -> BTreeMap<Name, RuleConfig> {
         let general = self.config.rules.iter().filter(|(_, table)| table.applies_to(pack));
         let mut tables: BTreeMap<_, _> = general.map(|(id, table)| (id.clone(), table.clone())).collect();
         for (name, id, table) in per_pack(&self.config) {
@@ -101,6 +101,7 @@ impl RuleSet {
     pub(crate) fn policy(&self, id: &str, default: Policy) -> Option<Policy> {
         match self.tables.get(id) {
             Some(table) if table.enabled == Some(false) => None,
+            Some(table) if table.has_subject() => Some(default),
             Some(table) => Some(overridden(default, table)),
             None => Some(default),
         }
@@ -112,7 +113,7 @@ fn per_pack(config: &AlarmsConfig) -> impl Iterator<Item = (&Name, &Name, &RuleC
 }
 
 /// The rule that a table makes, or `None` if it only changes the policy of an alarm that is raised elsewhere.
-fn compile(
+pub(crate) fn compile(
     id: &Name,
     table: &RuleConfig,
     chemistry: Option<Chemistry>,
@@ -124,8 +125,7 @@ fn compile(
     let has_condition =
         table.has_subject() || table.has_threshold() || table.release.is_some() || table.r#while.is_some();
     let limit = LIMITS.iter().find(|limit| *id == limit.id);
-    // A configuration from before these names were built in may have a rule of its own under one of them.
-    let is_users_own = table.has_subject() && catalog::RECLAIMABLE.contains(&id.as_str());
+    let is_users_own = table.has_subject() && catalog::gives_way(id);
     let mut rule = if is_users_own && let Some(field) = subject(table)? {
         new_rule(id, condition(field, table)?)
     } else if catalog::conditions().any(|name| *id == name) {

@@ -19,6 +19,7 @@ const SETTLE_PER_GAP: u32 = 4;
 const FLAP_WINDOW: Duration = Duration::from_secs(900);
 /// How often one alarm may notify of news, such as one more changed setting. Further news is only stored.
 const MAX_NOTICES: u32 = 3;
+const COARSE_HOLD_STEP_S: u64 = 60;
 
 /// What raises an alarm, and so must also clear it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -62,12 +63,30 @@ struct Tracker {
     rule: Name,
     origin: Origin,
     firing: Option<Firing>,
-    /// Since when the condition has held without firing.
-    pending_since: Option<Instant>,
+    /// Set while the condition holds without firing.
+    pending: Option<Pending>,
+    /// Since when the value that a firing alarm rests on has been missing from the readings.
+    missing_since: Option<Instant>,
     /// Since when the condition has been away.
     clear_since: Option<Instant>,
     settle: Duration,
     notices: u32,
+}
+
+/// A condition that waits for its hold time to pass.
+#[derive(Clone, Copy)]
+struct Pending {
+    since: Instant,
+    /// How long it had held before a restart.
+    earlier: Duration,
+}
+
+/// How far a hold time has got, in the form in which it is saved.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct HoldProgress {
+    rule: Name,
+    origin: Origin,
+    held_s: u64,
 }
 
 impl Trackers {
@@ -81,7 +100,7 @@ impl Trackers {
 
     /// Whether a condition waits for its hold time to pass.
     pub(crate) fn is_pending(&self, origin: Origin) -> bool {
-        self.entries.iter().any(|tracker| tracker.origin == origin && tracker.pending_since.is_some())
+        self.entries.iter().any(|tracker| tracker.origin == origin && tracker.pending.is_some())
     }
 
     pub(crate) fn firing(&self) -> impl Iterator<Item = &Firing> {
@@ -98,6 +117,36 @@ impl Trackers {
         }
     }
 
+    /// Goes on with the hold times that were running before a restart. The time in between does not count.
+    pub(crate) fn resume_holds(&mut self, saved: &[HoldProgress], now: Instant) {
+        for progress in saved {
+            let index = self.index(&progress.rule, progress.origin);
+            self.entries[index].pending = Some(Pending { since: now, earlier: Duration::from_secs(progress.held_s) });
+        }
+    }
+
+    /// The hold times that are running. They are rounded down, more coarsely as they grow, so that saving each change
+    /// costs little.
+    pub(crate) fn hold_progress(&self, now: Instant) -> Vec<HoldProgress> {
+        let progress = self.entries.iter().filter_map(|tracker| {
+            let held_s = tracker.pending?.held_for(now).as_secs();
+            let step_s = if held_s < COARSE_HOLD_STEP_S { 1 } else { COARSE_HOLD_STEP_S };
+            let held_s = held_s - held_s % step_s;
+            (held_s > 0).then(|| HoldProgress { rule: tracker.rule.clone(), origin: tracker.origin, held_s })
+        });
+        progress.collect()
+    }
+
+    /// Notes that a reading lacks the value that `rule` watches, and ends its alarm if that has lasted for `limit`.
+    pub(crate) fn lacks_value(&mut self, rule: &Name, limit: Duration, evaluation: &mut Evaluation) {
+        let firing = self.entries.iter_mut().find(|tracker| tracker.rule == *rule && tracker.firing.is_some());
+        let Some(tracker) = firing else { return };
+        if evaluation.now - *tracker.missing_since.get_or_insert(evaluation.now) >= limit {
+            let why = "the BMS no longer reports the value that it watches";
+            self.end(why, evaluation.time, evaluation.events, |id, _| id == rule);
+        }
+    }
+
     /// Notes that a condition holds. `finding` is called only to fire.
     pub(crate) fn holds(
         &mut self,
@@ -111,8 +160,9 @@ impl Trackers {
         let pack = &self.pack;
         let tracker = &mut self.entries[index];
         tracker.origin = origin;
-        match &tracker.firing {
-            Some(firing) if firing.alarm.severity == policy.severity => {
+        tracker.missing_since = None;
+        match tracker.firing.as_ref().map(|firing| firing.alarm.severity) {
+            Some(severity) if severity == policy.severity => {
                 evaluation.has_crossing |= tracker.clear_since.is_some();
                 tracker.note_return(evaluation.now);
                 return;
@@ -121,7 +171,7 @@ impl Trackers {
                 tracker.clear_since = None;
                 evaluation.events.extend(tracker.resolve(pack, evaluation.time, "goes on with another severity"));
             }
-            None if evaluation.now - *tracker.pending_since.get_or_insert(evaluation.now) < policy.hold => return,
+            None if tracker.held_for(evaluation.now) < policy.hold => return,
             None => {}
         }
         let mut finding = finding();
@@ -131,7 +181,7 @@ impl Trackers {
         } else {
             tracker.settle = SETTLE;
         }
-        tracker.pending_since = None;
+        tracker.pending = None;
         tracker.notices = 0;
         tracker.fire(pack, policy, evaluation, finding);
     }
@@ -176,7 +226,8 @@ impl Trackers {
             return;
         }
         for tracker in self.entries.iter_mut().filter(|tracker| chosen(&tracker.rule, tracker.origin)) {
-            tracker.pending_since = None;
+            tracker.pending = None;
+            tracker.missing_since = None;
             if verdict == Verdict::Clear && tracker.firing.is_some() && tracker.clear_since.is_none() {
                 tracker.clear_since = Some(evaluation.now);
                 evaluation.has_crossing = true;
@@ -191,7 +242,7 @@ impl Trackers {
             if away.is_some_and(|away| away >= tracker.settle) {
                 evaluation.events.extend(tracker.resolve(&self.pack, evaluation.time, "is over"));
             }
-            tracker.firing.is_some() || tracker.pending_since.is_some() || away.is_some_and(|away| away <= FLAP_WINDOW)
+            tracker.firing.is_some() || tracker.pending.is_some() || away.is_some_and(|away| away <= FLAP_WINDOW)
         });
     }
 
@@ -224,7 +275,8 @@ impl Trackers {
                 rule: rule.clone(),
                 origin,
                 firing: None,
-                pending_since: None,
+                pending: None,
+                missing_since: None,
                 clear_since: None,
                 settle: SETTLE,
                 notices: 0,
@@ -234,7 +286,18 @@ impl Trackers {
     }
 }
 
+impl Pending {
+    fn held_for(self, now: Instant) -> Duration {
+        self.earlier.saturating_add(now - self.since)
+    }
+}
+
 impl Tracker {
+    /// How long the condition, which holds now, has done so.
+    fn held_for(&mut self, now: Instant) -> Duration {
+        self.pending.get_or_insert(Pending { since: now, earlier: Duration::ZERO }).held_for(now)
+    }
+
     /// Notes that the condition is back, and says whether that counts as flapping.
     fn note_return(&mut self, now: Instant) -> bool {
         let gap = self.clear_since.take().map(|since| now - since).filter(|gap| *gap <= FLAP_WINDOW);

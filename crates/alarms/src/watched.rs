@@ -2,7 +2,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use packwatch_config::Period;
-use packwatch_model::{Chemistry, Fields, Name, Pack, Reading, Value, extra, setting};
+use packwatch_model::{Body, Chemistry, Event, Fields, Name, Pack, Reading, Value, extra, setting};
 
 use crate::catalog::{self, *};
 use crate::evidence::protection_finding;
@@ -12,10 +12,14 @@ use crate::rule::{Rule, Side, Verdict};
 use crate::rulebook::{RuleSet, Rulebook};
 use crate::saved::Saved;
 use crate::settings;
-use crate::tracker::{Evaluation, Origin, Trackers};
+use crate::tracker::{Evaluation, HoldProgress, Origin, Trackers};
 
 /// How long the alarm for a changed setting stays active.
 const CHANGE_LASTS: Duration = Duration::from_secs(300);
+/// How long an alarm outlasts the value that it rests on, since a lost frame must not end it.
+const MISSING_VALUE_LIMIT: Duration = Duration::from_secs(600);
+/// The same where the pack now has fewer cells than the rule counts.
+const MISSING_CELL_LIMIT: Duration = Duration::from_secs(10);
 
 /// One pack, and what its alarms depend on.
 pub(crate) struct Watched {
@@ -32,6 +36,9 @@ pub(crate) struct Watched {
     has_new_link_error: bool,
     /// The protocol of the BMS that the settings and alarms are about.
     pub(crate) protocol: Option<Name>,
+    serial_number: Option<Name>,
+    /// As they are saved.
+    holds: Vec<HoldProgress>,
     watched_since: Instant,
     last_reading: Option<Instant>,
     /// The rules have changed since the active alarms were last compared with them.
@@ -50,6 +57,8 @@ impl Watched {
             link_error: None,
             has_new_link_error: false,
             protocol: None,
+            serial_number: None,
+            holds: Vec::new(),
             watched_since: now,
             last_reading: None,
             needs_review: false,
@@ -60,18 +69,60 @@ impl Watched {
         self.trackers.restore(saved.firing, None);
         self.settings = saved.settings;
         self.protocol = saved.protocol;
+        self.serial_number = saved.serial_number;
+        self.trackers.resume_holds(&saved.holds, self.watched_since);
+        self.holds = saved.holds;
     }
 
-    /// Forgets the old BMS if `protocol` shows that it was replaced, and says whether it did.
-    pub(crate) fn forget_if_replaced(&mut self, protocol: &Name, evaluation: &mut Evaluation) -> bool {
-        if self.protocol.as_ref() == Some(protocol) || self.protocol.replace(protocol.clone()).is_none() {
+    pub(crate) fn to_saved(&self) -> Saved {
+        Saved {
+            protocol: self.protocol.clone(),
+            serial_number: self.serial_number.clone(),
+            holds: self.holds.clone(),
+            settings: self.settings.clone(),
+            ..Saved::of(&self.trackers)
+        }
+    }
+
+    /// Notes which BMS an event comes from, and forgets the old one if it was replaced. Says whether that was news.
+    pub(crate) fn identify_bms(&mut self, event: &Event, evaluation: &mut Evaluation) -> bool {
+        let protocol = &event.pack.protocol;
+        let serial_number = match &event.body {
+            Body::Link(_) => return false,
+            Body::Info(info) => info.serial_number.as_deref(),
+            _ => None,
+        };
+        let is_new_protocol = self.protocol.as_ref() != Some(protocol);
+        let new_serial_number = serial_number.filter(|number| self.serial_number.as_deref() != Some(number));
+        if !is_new_protocol && new_serial_number.is_none() {
             return false;
         }
+        if let Some(old) = self.protocol.as_ref().filter(|_| is_new_protocol) {
+            self.replace_bms(format!("it speaks {protocol}, and the one before spoke {old}"), evaluation);
+        } else if let (Some(old), Some(new)) = (&self.serial_number, new_serial_number) {
+            self.replace_bms(
+                format!("its serial number is {new:?}, and that of the one before was {old:?}"),
+                evaluation,
+            );
+        }
+        self.protocol = Some(protocol.clone());
+        if let Some(number) = serial_number {
+            self.serial_number = Some(Name::new(number));
+        }
+        true
+    }
+
+    fn replace_bms(&mut self, evidence: String, evaluation: &mut Evaluation) {
         self.settings = Fields::default();
         self.factory_password = None;
-        self.trackers
-            .end("the pack has another BMS now", evaluation.time, evaluation.events, |id, _| id != PACK_SILENT);
-        true
+        self.serial_number = None;
+        let is_of_old_bms = |id: &Name, _| id != PACK_SILENT && id != BMS_REPLACED;
+        self.trackers.end("the pack has another BMS now", evaluation.time, evaluation.events, is_of_old_bms);
+        let policy = self.rules.policy(BMS_REPLACED, catalog::policy(BMS_REPLACED));
+        if let Some(policy) = policy.filter(|_| !self.rules.has_rule(BMS_REPLACED)) {
+            let finding = Finding::new(None, format!("The pack has another BMS: {evidence}."));
+            self.trackers.announce(&BMS_REPLACED.into(), &policy, Some(CHANGE_LASTS), evaluation, finding);
+        }
     }
 
     pub(crate) fn renew_rules(&mut self, rulebook: &mut Rulebook) {
@@ -87,6 +138,11 @@ impl Watched {
             match rule.judge(&sample) {
                 Verdict::Holds => {
                     self.trackers.holds(&rule.id, Origin::Rule, &rule.policy, evaluation, || finding(rule, &sample));
+                }
+                Verdict::Unknown => {
+                    if let Some(limit) = missing_value_limit(rule, reading) {
+                        self.trackers.lacks_value(&rule.id, limit, evaluation);
+                    }
                 }
                 verdict => self.trackers.lapses(verdict, evaluation, |id, _| *id == rule.id),
             }
@@ -123,7 +179,7 @@ impl Watched {
     }
 
     /// Judges the conditions that last from one event to the next, and those that time alone brings about. Says
-    /// whether an alarm got a new message.
+    /// whether there is something new to save.
     pub(crate) fn tick(&mut self, evaluation: &mut Evaluation) -> bool {
         let silence = evaluation.now - self.last_reading.unwrap_or(self.watched_since);
         let is_reworded = silence > self.stale_after && self.observe_silence(silence, evaluation);
@@ -131,14 +187,18 @@ impl Watched {
             let is_gone =
                 |id: &Name, origin| self.rules.is_disabled(id) || (origin == Origin::Rule && !self.rules.has_rule(id));
             self.trackers.end("its rule no longer applies", evaluation.time, evaluation.events, is_gone);
-            let is_change = |id: &Name, _| id == SETTING_CHANGED || id == SWITCH_SETTING_CHANGED;
+            let is_change =
+                |id: &Name, _| [SETTING_CHANGED, SWITCH_SETTING_CHANGED, BMS_REPLACED].contains(&id.as_str());
             self.trackers.lapses(Verdict::Clear, evaluation, is_change);
             self.judge_device(evaluation);
         } else if self.trackers.is_pending(Origin::Other) {
             self.judge_device(evaluation);
         }
         self.trackers.settle(evaluation);
-        is_reworded
+        let holds = self.trackers.hold_progress(evaluation.now);
+        let has_progress = holds != self.holds;
+        self.holds = holds;
+        is_reworded || has_progress
     }
 
     pub(crate) fn excuse_silence(&mut self, now: Instant) {
@@ -248,6 +308,17 @@ impl Watched {
             Some(false) => self.trackers.lapses(Verdict::Clear, evaluation, |id, _| id == rule),
             None => {}
         }
+    }
+}
+
+/// How long the value that `rule` watches may be missing. One that is impossible is still there, and has no limit.
+fn missing_value_limit(rule: &Rule, reading: &Reading) -> Option<Duration> {
+    if reading.suspect && reading.extra.get(extra::IMPOSSIBLE_VALUES).is_some() {
+        return None;
+    }
+    match rule.condition.field {
+        Field::Cell(number) if (1..number).contains(&reading.cells_v.len()) => Some(MISSING_CELL_LIMIT),
+        _ => Some(MISSING_VALUE_LIMIT),
     }
 }
 

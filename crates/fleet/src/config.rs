@@ -121,7 +121,7 @@ fn default_forget_after() -> Period {
 }
 
 /// One of several equal parts of a fleet, written like `2/3`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Share {
     number: u8,
     count: u8,
@@ -131,6 +131,11 @@ impl Share {
     /// Whether a partition belongs to this share.
     pub fn contains(self, partition: u8) -> bool {
         partition % self.count + 1 == self.number
+    }
+
+    /// The share of the same division that a partition belongs to.
+    pub(crate) fn holder_of(self, partition: u8) -> Self {
+        Self { number: partition % self.count + 1, count: self.count }
     }
 }
 

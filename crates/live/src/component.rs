@@ -57,6 +57,9 @@ impl Component {
     /// Counts events that were dropped. `reason` comes from a small closed set.
     pub fn lost(&self, reason: &'static str, count: u64) {
         self.counter(&LOST, Some(("reason", reason))).add(count);
+        if count > 0 {
+            self.status.lock().last_loss = Some(Loss { at: Instant::now(), reason, events: count });
+        }
     }
 
     /// Records a failed attempt. `error` gives the cause and the remedy; repeats are logged only in summary.
@@ -159,6 +162,19 @@ pub struct ComponentStatus {
     pub backlog: Option<Backlog>,
     /// The conditions that it has raised.
     pub conditions: Vec<Condition>,
+    /// The last time that it dropped events.
+    pub last_loss: Option<Loss>,
+}
+
+/// Events that were dropped together.
+#[derive(Clone, Copy, Debug)]
+pub struct Loss {
+    /// When.
+    pub at: Instant,
+    /// Why, as in the metric's label.
+    pub reason: &'static str,
+    /// How many.
+    pub events: u64,
 }
 
 /// What a durable sink has yet to deliver.

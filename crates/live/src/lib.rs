@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-pub use component::{Backlog, Component, ComponentStatus, Condition, Role};
+pub use component::{Backlog, Component, ComponentStatus, Condition, Loss, Role};
 pub use metric::{Counter, Gauge, Metric, MetricKind, Sample};
 pub use pack::{ActiveAlarm, LatestReading, PackState};
 use packwatch_model::{Name, Pack, PackId};

@@ -33,6 +33,11 @@ impl Field {
         None
     }
 
+    /// The numbers that it can hold. The collector leaves out any other.
+    pub fn possible_range(&self) -> std::ops::RangeInclusive<f64> {
+        crate::check::possible_range(self)
+    }
+
     /// Its value in `reading`.
     #[inline]
     pub fn get<'a>(&self, reading: &'a Reading) -> FieldRef<'a> {

@@ -138,6 +138,9 @@ impl Collector {
 
     /// Stops what is gone or changed, starts what is new, and leaves the rest alone.
     async fn apply(&mut self, new: Configuration) {
+        for warning in &new.warnings {
+            tracing::warn!("{warning}");
+        }
         if let Err(error) = self.pipeline.set_alarms(&new.alarms) {
             tracing::error!("the alarm rules stay as they were: {error}");
         }

@@ -7,6 +7,7 @@ mod global;
 mod names;
 mod sinks;
 mod sources;
+mod warnings;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -37,6 +38,8 @@ pub(crate) struct Configuration {
     pub(crate) banks: Vec<Bank>,
     pub(crate) sinks: BTreeMap<String, Arc<Output>>,
     pub(crate) other_sinks: OtherSinks,
+    /// What is allowed and yet is probably a mistake, each with the remedy.
+    pub(crate) warnings: Vec<String>,
 }
 
 /// The tables of a configuration, for a command that needs only some of them.
@@ -89,7 +92,7 @@ impl Configuration {
         Engine::new(&alarms, Pack::collector(None).into()).map_err(|error| tables.alarms.error(&[], error))?;
 
         let mut names = PackNames::default();
-        let sources = sources::read_all(tables.sources, &global, &protocols, &mut names, effective)?;
+        let mut sources = sources::read_all(tables.sources, &global, &protocols, &mut names, effective)?;
         let open_ended = sources.values().any(|source| source.finds_packs());
         let banks = banks::read_all(tables.banks, global.site.as_ref(), &mut names, open_ended, effective)?;
         if !open_ended && !sources.is_empty() {
@@ -104,7 +107,21 @@ impl Configuration {
                 "a hub does not pass events on; remove the `nats` sink or the `nats://` source",
             ));
         }
-        Ok(Self { global, protocols, http, journal, alarms, sources, banks, sinks, other_sinks: OtherSinks::Removed })
+        let mut warnings = warnings::keep_found_packs_apart(&mut sources, &names);
+        warnings.extend(warnings::shared_gateways(&sources));
+        warnings.extend(warnings::rules_that_never_fire(&alarms, &sources, &banks));
+        Ok(Self {
+            warnings,
+            global,
+            protocols,
+            http,
+            journal,
+            alarms,
+            sources: sources.into_iter().map(|(id, input)| (id, Arc::new(input))).collect(),
+            banks,
+            sinks,
+            other_sinks: OtherSinks::Removed,
+        })
     }
 
     /// For a trial that read no file, in a `data_dir` whose usual sinks must not lose their backlogs by it.

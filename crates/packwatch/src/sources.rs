@@ -30,6 +30,14 @@ impl Input {
         }
     }
 
+    pub(crate) fn battery_mut(&mut self) -> Option<&mut Source> {
+        match self {
+            Self::Battery(source) => Some(source),
+            #[cfg(feature = "nats")]
+            Self::Hub { .. } => None,
+        }
+    }
+
     pub(crate) fn is_hub(&self) -> bool {
         self.battery().is_none()
     }
@@ -51,7 +59,9 @@ impl Input {
     /// Whether a reload can leave it running.
     pub(crate) fn same_as(&self, other: &Self) -> bool {
         match (self, other) {
-            (Self::Battery(old), Self::Battery(new)) => old.config == new.config && old.setup == new.setup,
+            (Self::Battery(old), Self::Battery(new)) => {
+                old.config == new.config && old.setup == new.setup && old.naming == new.naming
+            }
             #[cfg(feature = "nats")]
             (Self::Hub { config: old, .. }, Self::Hub { config: new, .. }) => old == new,
             #[cfg(feature = "nats")]

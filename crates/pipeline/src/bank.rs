@@ -48,6 +48,11 @@ impl Bank {
         Self { pack: Arc::new(pack), members, wiring, reported: None }
     }
 
+    /// What it is reported as.
+    pub fn pack(&self) -> &Pack {
+        &self.pack
+    }
+
     /// The bank's reading, if there is news. While a member is silent it holds no totals, since they would be too small.
     pub(crate) fn reading(&mut self, live: &Live, now: Instant) -> Option<Reading> {
         let states: Vec<_> = self.members.iter().filter_map(|id| live.pack(id)).collect();

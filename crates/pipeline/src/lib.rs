@@ -13,6 +13,7 @@ mod bank;
 mod local;
 mod log;
 mod remote;
+mod stall;
 
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
@@ -20,6 +21,7 @@ use std::time::{Duration, Instant};
 
 pub use bank::{Bank, BankConfig, Wiring};
 pub use local::PackOptions;
+pub use packwatch_alarms::Policy;
 use packwatch_alarms::{AlarmsConfig, ConfigError, Engine, STATE_PREFIX};
 use packwatch_journal::{Journal, Urgency};
 use packwatch_live::Live;
@@ -28,6 +30,7 @@ use parking_lot::Mutex;
 pub use remote::{RemotePackState, SiteUpdate};
 
 use crate::log::log_alarm;
+use crate::stall::StallWatch;
 
 /// A bank is summed at every tick, so it goes stale only if the collector does.
 const BANK_STALE_AFTER: Duration = Duration::from_secs(30);
@@ -42,6 +45,7 @@ pub struct Pipeline {
     banks: Mutex<BTreeMap<PackId, Bank>>,
     /// The packs whose saved totals, from a time when they were counted, are not to be shown.
     uncounted: Mutex<HashSet<PackId>>,
+    stalls: Mutex<StallWatch>,
 }
 
 /// Whose clock an event's time comes from.
@@ -67,7 +71,15 @@ impl Pipeline {
         live.add_pack(collector.clone(), Name::default(), Duration::ZERO);
         live.update_pack(&collector.id, |state| state.alarms = engine.active(&collector.id));
         let alarms = Mutex::new(engine);
-        Ok(Self { live, journal, collector, alarms, banks: Mutex::default(), uncounted: Mutex::default() })
+        Ok(Self {
+            live,
+            journal,
+            collector,
+            alarms,
+            banks: Mutex::default(),
+            uncounted: Mutex::default(),
+            stalls: Mutex::default(),
+        })
     }
 
     /// The live state that it writes.
@@ -99,6 +111,11 @@ impl Pipeline {
         *current = banks;
     }
 
+    /// Whether the process has only just gone on after standing still, so that what is read now is of unknown age.
+    pub fn is_catching_up(&self, now: Instant) -> bool {
+        self.stalls.lock().is_catching_up(now)
+    }
+
     /// Stores an event of the past, such as a row of another logger's file. It raises no alarm, adds to no total and
     /// does not show as the present. A fast caller waits for [`Journal::room`] first.
     pub fn import(&self, mut event: Event) {
@@ -111,6 +128,9 @@ impl Pipeline {
 
     /// Lets time pass, for silence, hold times, totals, banks and the collector's own alarms. Call it once a second.
     pub fn tick(&self, now: Instant, time: Timestamp, clock: Clock) {
+        if clock == Clock::Own {
+            self.stalls.lock().tick(Instant::now());
+        }
         for step in self.journal.clock_steps() {
             let event = Event::new(time, self.collector.clone(), Body::Info(step.info()));
             self.append(Arc::new(event), Urgency::Now, clock);

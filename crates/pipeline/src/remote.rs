@@ -6,8 +6,8 @@ use std::time::Duration;
 use packwatch_live::{ActiveAlarm, LatestReading};
 use packwatch_model::{Body, Event, Info, LinkChange, Name, Pack, PackId, Settings, Totals};
 
-use crate::Pipeline;
 use crate::log::log_alarm;
+use crate::{Pipeline, Policy};
 
 /// What has changed at another site.
 #[derive(Default)]
@@ -38,6 +38,11 @@ pub struct RemotePackState {
 }
 
 impl Pipeline {
+    /// What the rules make of an alarm that a hub raises for a site's `pack`; `None` if they turn it off.
+    pub fn alarm_policy(&self, pack: &Pack, rule: &str, default: Policy) -> Option<Policy> {
+        self.alarms.lock().policy(pack, rule, default)
+    }
+
     /// Takes what the source `source` has heard from a site. The events and states are saved whole or not at all, and a
     /// failing disk never pushes them out of memory, so the caller waits for the journal's sync before it adds more.
     pub fn publish_remote(&self, source: &Name, update: SiteUpdate) {

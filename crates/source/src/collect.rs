@@ -115,7 +115,9 @@ impl<'a> SourceTask<'a> {
             result = stepped;
             let kernel_time = step.received.take().and_then(|chunk| chunk.time);
             let wall = kernel_time.unwrap_or_else(Timestamp::now);
-            let arrival = Arrival { monotonic: Some(Instant::now().into_std()), wall };
+            let now = Instant::now().into_std();
+            let arrival = Arrival { monotonic: Some(now), wall };
+            let is_stale = kernel_time.is_none() && !step.outcomes.is_empty() && self.feed.is_catching_up(now);
             // With a long interval, the reason why the link could not be opened would otherwise stand for that long.
             if let Some(silence) = step.overdue.take().filter(|_| could_not_open) {
                 self.feed.link_down(&silence.to_string(), arrival);
@@ -130,7 +132,11 @@ impl<'a> SourceTask<'a> {
                         continue;
                     }
                 }
-                self.feed.take(outcome, arrival);
+                if is_stale {
+                    self.feed.take_stale(outcome, arrival);
+                } else {
+                    self.feed.take(outcome, arrival);
+                }
             }
         }
         Box::pin(connection.close()).await;

@@ -164,6 +164,7 @@ impl SourceConfig {
             labels: self.labels.clone(),
             names: names.collect(),
             addresses: self.addresses.clone(),
+            substitutes: BTreeMap::new(),
         }
     }
 }

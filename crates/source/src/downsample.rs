@@ -56,6 +56,12 @@ impl Downsampler {
         }
         is_due || is_reply || has_changed
     }
+
+    /// Whether `reading` has a protection that the one before it did not.
+    pub(crate) fn is_new_fault(&self, reading: &Reading) -> bool {
+        let was_active = |name| self.state.protections.as_ref().is_some_and(|before| before.contains(name));
+        reading.protections.iter().flat_map(Protections::iter).any(|name| !was_active(name))
+    }
 }
 
 impl SwitchState {

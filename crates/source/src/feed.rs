@@ -126,6 +126,23 @@ impl Feed {
         }
     }
 
+    /// Whether what a link gives at `now` may have waited there while the process stood still.
+    pub(crate) fn is_catching_up(&self, now: Instant) -> bool {
+        self.pipeline.is_catching_up(now)
+    }
+
+    /// Takes an outcome of unknown age. A reading would get the wrong time, so it is dropped unless it shows a new fault.
+    pub(crate) fn take_stale(&mut self, outcome: Outcome, arrival: Arrival) {
+        if let Outcome::Report(pack, Body::Reading(reading)) = &outcome {
+            let track = self.packs.get(&pack.id.name);
+            if !track.is_some_and(|track| track.downsampler.is_new_fault(reading)) {
+                self.component.counter(&REJECTED, Some(("reason", "stale"))).add(1);
+                return;
+            }
+        }
+        self.take(outcome, arrival);
+    }
+
     /// Notes that a reading was asked for, so that each pack's next one is kept.
     pub(crate) fn note_request(&mut self) {
         self.requests.note_request();

@@ -58,7 +58,9 @@ impl KnownPacks {
         let found = load::<Found>(journal, &self.key("found")).filter(|found| Some(&found.bus) == self.bus.as_ref());
         let (Some(found), Some(stand_in)) = (found, self.configured.first()) else { return self.configured.clone() };
         let named = |name| Pack { id: PackId { name, ..self.source().clone() }, ..Pack::clone(stand_in) };
-        found.names.into_iter().map(named).map(Arc::new).collect()
+        // Another table may have taken a name since, or given it up.
+        let current = |name: Name| self.naming.address_of(&name).map_or(name, |address| self.naming.name_at(address));
+        found.names.into_iter().map(current).map(named).map(Arc::new).collect()
     }
 
     pub(crate) fn source(&self) -> &PackId {

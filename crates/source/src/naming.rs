@@ -10,13 +10,21 @@ pub struct PackNaming {
     pub(crate) labels: BTreeMap<Name, Name>,
     pub(crate) names: BTreeMap<u8, Name>,
     pub(crate) addresses: Vec<u8>,
+    /// The names of packs that may yet be found, where the usual one belongs to another pack.
+    pub(crate) substitutes: BTreeMap<u8, Name>,
 }
 
 impl PackNaming {
     /// Names packs after `source`, with no site and no labels.
     pub fn new(source: &str) -> Self {
         let source = PackId { site: None, name: Name::new(source) };
-        Self { source, labels: BTreeMap::new(), names: BTreeMap::new(), addresses: Vec::new() }
+        Self {
+            source,
+            labels: BTreeMap::new(),
+            names: BTreeMap::new(),
+            addresses: Vec::new(),
+            substitutes: BTreeMap::new(),
+        }
     }
 
     /// The pack at `address` of a shared bus, or the source's only one.
@@ -35,13 +43,40 @@ impl PackNaming {
         listed.into_iter().map(|address| self.pack(protocol, Some(*address))).collect()
     }
 
-    /// The address of the pack with this name, if it is one on the bus.
-    pub(crate) fn address_of(&self, name: &Name) -> Option<u8> {
-        let named = self.names.iter().find(|(_, given)| *given == name).map(|(address, _)| *address);
-        named.or_else(|| name.strip_prefix(self.source.name.as_str())?.strip_prefix('-')?.parse().ok())
+    /// Keeps packs that may yet be found on the bus from the names that `is_taken` by others. Returns each name that had
+    /// to be avoided, with the one that stands in for it.
+    pub fn avoid_names(&mut self, is_taken: impl Fn(&PackId) -> bool) -> Vec<(Name, Name)> {
+        let is_taken = |name: &Name| is_taken(&PackId { site: self.source.site.clone(), name: name.clone() });
+        let mut avoided = Vec::new();
+        for address in (0..=u8::MAX).filter(|address| !self.addresses.contains(address)) {
+            let usual = self.numbered("-", address);
+            if self.names.contains_key(&address) || !is_taken(&usual) {
+                continue;
+            }
+            let mut substitutes = (1..).map(|count| self.numbered(&"@".repeat(count), address));
+            let substitute = substitutes.find(|name| !is_taken(name)).unwrap_or_default();
+            self.substitutes.insert(address, substitute.clone());
+            avoided.push((usual, substitute));
+        }
+        avoided
     }
 
-    fn name_at(&self, address: u8) -> Name {
-        self.names.get(&address).cloned().unwrap_or_else(|| format!("{}-{address}", self.source.name).into())
+    /// The address of the pack that has or had this name, if it is one on the bus.
+    pub(crate) fn address_of(&self, name: &Name) -> Option<u8> {
+        let named = self.names.iter().find(|(_, given)| *given == name).map(|(address, _)| *address);
+        let number = || {
+            let suffix = name.strip_prefix(self.source.name.as_str())?;
+            suffix.strip_prefix(['-', '@'])?.trim_start_matches('@').parse().ok()
+        };
+        named.or_else(number)
+    }
+
+    pub(crate) fn name_at(&self, address: u8) -> Name {
+        let given = self.names.get(&address).or_else(|| self.substitutes.get(&address));
+        given.cloned().unwrap_or_else(|| self.numbered("-", address))
+    }
+
+    fn numbered(&self, separator: &str, address: u8) -> Name {
+        format!("{}{separator}{address}", self.source.name).into()
     }
 }

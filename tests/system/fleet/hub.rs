@@ -72,8 +72,9 @@ fn repeats_are_dropped_across_a_crash_and_a_new_journal_is_not_one() {
 
 #[test]
 fn a_backlog_lands_at_its_own_time_and_only_what_still_holds_is_announced() {
-    let (nats, hub) = start();
     // The site's clock is a day slow, which must not make its fresh data look late.
+    let nats = Nats::single("");
+    let hub = start_hub(&(nats.keys("link") + "[alarms.rules.site_clock_wrong]\nenabled = false"));
     let sent = now() - 24 * HOUR;
     let backlog = [
         (3 * HOUR, reading(40.0)),

@@ -180,13 +180,16 @@ fn each_sink_that_falls_behind_is_announced_once() {
         assert_eq!(observe_components(&mut bench, 5, &sinks), ["sink_behind firing warning"]);
     }
     assert!(bench.engine.active(&collector().id)[0].alarm.message.contains("; sink nats is 6m 40s behind"));
-    sinks.iter().for_each(|sink| sink.set_backlog(Backlog::default()));
+    for sink in &sinks {
+        sink.set_backlog(Backlog::default());
+    }
     assert_eq!(observe_components(&mut bench, 5, &sinks), ["sink_behind resolved warning"]);
 }
 
 #[test]
 fn trouble_that_a_part_meets_again_after_a_restart_does_not_notify_again() {
-    let (mut bench, components) = (Bench::new(""), [Arc::new(Component::new(Role::Core, "journal"))]);
+    let mut bench = Bench::new("");
+    let components = [Arc::new(Component::new(Role::Core, "journal"))];
     components[0].raise("journal_full", Severity::Critical, "the disk is full; make room");
     assert_eq!(observe_components(&mut bench, 5, &components), ["journal_full firing critical"]);
     assert_eq!(observe_components(bench.restart(""), 20, &[]), NONE);
@@ -221,4 +224,21 @@ fn the_alarm_for_silence_follows_the_cause_and_notifies_once() {
     let pack = bench.pack.id.clone();
     assert!(bench.engine.active(&pack)[0].alarm.message.contains("for 32s (nothing arrives)"));
     assert!(bench.restart("").engine.active(&pack)[0].alarm.message.contains("(nothing arrives)"));
+}
+
+#[test]
+fn a_loss_raises_an_alarm_for_an_hour() {
+    let mut bench = Bench::new("rules.pack_silent.enabled = false");
+    let components = [Arc::new(Component::new(Role::Sink, "db"))];
+    let mut look_after = |seconds| {
+        let (now, time) = bench.wait(seconds).clocks();
+        bench.engine.observe_components(&components, now, time, &mut bench.events);
+        bench.messages()
+    };
+    components[0].lost("rejected", 0);
+    assert_eq!(look_after(1), NONE);
+    components[0].lost("too_old", 7);
+    assert!(look_after(1)[0].starts_with("packwatch: sink db has lost 7 events (too old). The log says why"));
+    assert_eq!(look_after(3700), NONE);
+    assert_eq!(look_after(5), ["packwatch: The events lost alarm is over."]);
 }

@@ -1,5 +1,6 @@
 use packwatch_model::Pack;
-use serde_json::json;
+use packwatch_model::PackId;
+use serde_json::{Value, json};
 
 use crate::{Bench, NONE, engine};
 
@@ -52,7 +53,8 @@ fn an_alarm_survives_a_restart_without_firing_again() {
     assert_eq!(bench.restart("").protections(10, &["short_circuit"]).changes(), [FIRING]);
     assert_eq!((bench.engine.active(&bench.pack.id), before[0].since.as_second()), (before.clone(), 5));
     assert_eq!(bench.restart("").protections(3, &[]).changes(), [RESOLVED]);
-    assert!(bench.restart("").disk.is_empty());
+    let saved: Value = serde_json::from_slice(bench.restart("").disk.values().next().unwrap()).unwrap();
+    assert_eq!(saved["firing"], json!([]));
 }
 
 #[test]
@@ -102,12 +104,75 @@ fn the_end_of_a_replay_resolves_only_what_was_seen_to_clear() {
 
 #[test]
 fn a_new_bms_is_not_judged_by_the_limits_of_the_old_one() {
-    let (limits, half_the_cells) = (json!({ "pack_undervoltage_trip_v": 48.0 }), json!({ "voltage_v": 26.5 }));
+    let limits = json!({ "pack_undervoltage_trip_v": 48.0 });
+    let half_the_cells = json!({ "voltage_v": 26.5 });
     let mut bench = Bench::new("");
     bench.settings(limits).see("info", json!({ "factory_password": true })).wait(1).alarms();
     bench.pack = Pack::new("shed", "pylontech").into();
     let changes = bench.restart("").read(60, half_the_cells).changes();
-    assert!(changes.len() == 1 && changes[0].starts_with("factory_password resolved"), "{changes:?}");
+    assert_eq!(changes, ["factory_password resolved info", "bms_replaced firing warning"]);
+}
+
+#[test]
+fn another_serial_number_is_another_bms_also_across_a_restart() {
+    let info = |serial_number| json!({ "serial_number": serial_number });
+    let mut bench = Bench::new("");
+    bench.see("info", info("A1")).see("info", json!({ "model": "no serial number here" }));
+    assert_eq!(bench.restart("").see("info", info("A1")).changes(), NONE);
+    let messages = bench.restart("").see("info", info("B2")).messages();
+    assert!(messages[0].contains("its serial number is \"B2\", and that of the one before was \"A1\""), "{messages:?}");
+    assert_eq!(bench.read(301, json!({})).changes(), ["bms_replaced resolved warning"]);
+}
+
+#[test]
+fn a_hold_time_goes_on_after_a_restart() {
+    const DAY_S: u64 = 86_400;
+    let config = "rules.pack_silent = { hold = '3d' }";
+    let mut bench = Bench::new(config);
+    for _ in 0..3 {
+        assert_eq!(bench.wait(DAY_S).restart(config).changes(), NONE);
+    }
+    assert_eq!(bench.wait(240).changes(), ["pack_silent firing warning"]);
+}
+
+#[test]
+fn a_hold_time_that_was_broken_before_a_restart_starts_anew() {
+    let config = "rules.low = { field = 'soc_percent', below = 20, hold = '50s' }";
+    let low = json!({ "soc_percent": 10.0 });
+    let mut bench = Bench::new(config);
+    bench.read(40, low.clone()).restart(config).read(1, json!({ "soc_percent": 30.0 })).restart(config);
+    assert_eq!(bench.read(40, low.clone()).restart(config).read(10, low.clone()).changes(), NONE);
+    assert_eq!(bench.read(1, low).changes(), ["low firing warning"]);
+}
+
+#[test]
+fn an_alarm_ends_when_its_value_is_gone_for_good_and_not_while_it_is_impossible() {
+    let config =
+        "rules.last = { field = 'cells_v.16', below = 3 }\nrules.hot = { field = 'temperatures_c.probe2', above = 50 }";
+    let mut bench = Bench::new(config);
+    assert_eq!(
+        bench.read(1, json!({ "cells_v": vec![2.9; 16], "temperatures_c": { "probe2": 60.0 } })).alarms().len(),
+        2
+    );
+    let melted = json!({ "suspect": true, "extra": { "impossible_values": "temperatures_c.probe2" } });
+    assert_eq!(bench.read(700, melted).changes(), ["impossible_value firing warning"]);
+
+    let eight_cells = json!({ "cells_v": vec![3.3; 8] });
+    let messages = bench.read(11, eight_cells.clone()).messages();
+    assert!(messages[1].contains("last alarm ends because the BMS no longer reports"), "{messages:?}");
+    assert_eq!(bench.read(600, eight_cells).changes(), ["hot resolved warning"]);
+}
+
+#[test]
+fn alarms_follow_a_site_to_its_new_name() {
+    let mut bench = Bench::new("");
+    bench.protections(1, &["short_circuit"]).alarms();
+    bench.site = Some("cabin".into());
+    bench.pack =
+        Pack { id: PackId { site: bench.site.clone(), name: "shed".into() }, ..Pack::new("shed", "nw") }.into();
+    assert_eq!(bench.restart("").protections(400, &["short_circuit"]).restart("").changes(), NONE);
+    assert_eq!(bench.engine.active(&bench.pack.id).len(), 1);
+    assert_eq!(bench.disk.keys().collect::<Vec<_>>(), ["alarms/[\"cabin\",\"shed\"]"]);
 }
 
 #[test]

@@ -3,6 +3,7 @@
 #![expect(clippy::unwrap_used, reason = "a test fails by panicking")]
 
 mod built_in;
+mod idle_rules;
 mod life_cycle;
 mod user_rules;
 
@@ -11,7 +12,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use packwatch_alarms::{Engine, StateChange};
-use packwatch_model::{Alarm, Body, Chemistry, Event, Pack, Timestamp};
+use packwatch_model::{Alarm, Body, Chemistry, Event, Name, Pack, Timestamp};
 use serde_json::{Value, json};
 
 const NONE: [&str; 0] = [];
@@ -20,6 +21,7 @@ const STALE_AFTER: Duration = Duration::from_secs(30);
 /// An engine that watches one pack.
 struct Bench {
     engine: Engine,
+    site: Option<Name>,
     pack: Arc<Pack>,
     chemistry: Option<Chemistry>,
     start: Instant,
@@ -34,9 +36,11 @@ impl Bench {
     }
 
     fn watching(pack: Pack, chemistry: Option<Chemistry>, config: &str) -> Self {
-        let (mut engine, pack, start) = (engine(config), Arc::new(pack), Instant::now());
+        let mut engine = engine(config);
+        let pack = Arc::new(pack);
+        let start = Instant::now();
         engine.watch(pack.clone(), chemistry, STALE_AFTER, start);
-        Self { engine, pack, chemistry, start, second: 0, events: Vec::new(), disk: BTreeMap::new() }
+        Self { engine, site: None, pack, chemistry, start, second: 0, events: Vec::new(), disk: BTreeMap::new() }
     }
 
     fn clocks(&self) -> (Instant, Timestamp) {
@@ -77,7 +81,7 @@ impl Bench {
     /// Replaces the engine by one that knows only what was saved.
     fn restart(&mut self, config: &str) -> &mut Self {
         self.save();
-        self.engine = engine(config);
+        self.engine = Engine::new(&toml::from_str(config).unwrap(), Pack::collector(self.site.clone()).into()).unwrap();
         self.engine.restore(self.disk.clone().into_iter().collect());
         self.engine.watch(self.pack.clone(), self.chemistry, STALE_AFTER, self.clocks().0);
         self

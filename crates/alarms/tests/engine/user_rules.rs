@@ -66,7 +66,8 @@ fn every_kind_of_value_can_be_watched() {
 #[test]
 fn packs_are_chosen_by_name_or_label() {
     let mut pack = Pack::new("shed", "nw");
-    (pack.id.site, pack.labels) = (Some("cabin".into()), [("room".into(), "cellar".into())].into());
+    pack.id.site = Some("cabin".into());
+    pack.labels = [("room".into(), "cellar".into())].into();
     for (choice, is_chosen) in [
         ("packs = ['garage', 'shed']", true),
         ("packs = ['cabin/shed']", true),

@@ -4,13 +4,14 @@
 //! history. The site's status then says which alarms still hold, and those are announced once, at the present time.
 
 use packwatch_live::ActiveAlarm;
+use packwatch_model::alarm_names::{SITE_CLOCK_WRONG, SITE_CLONED, SITE_SILENT};
 use packwatch_model::{Alarm, AlarmState, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use crate::message::Firing;
 
-/// The rule of the one alarm that the hub raises itself, for the collector of a site.
-pub(super) const SITE_SILENT: &str = "site_silent";
+/// The alarms that the hub raises itself, for the collector of a site.
+const HUB_RULES: [&str; 3] = [SITE_SILENT, SITE_CLOCK_WRONG, SITE_CLONED];
 /// The most alarms that one pack may have at once.
 pub(super) const MAX_ALARMS: usize = 512;
 
@@ -56,8 +57,8 @@ impl Announced {
     pub(super) fn reconcile(&mut self, firing: &[Firing], is_late: impl Fn(Timestamp) -> bool) -> Vec<Alarm> {
         let mut corrections = Vec::new();
         self.0.retain_mut(|Entry { firing: known, is_doubted }| {
-            let is_missing =
-                known.alarm.rule != SITE_SILENT && firing.iter().all(|at| at.alarm.rule != known.alarm.rule);
+            let is_missing = !HUB_RULES.contains(&known.alarm.rule.as_str())
+                && firing.iter().all(|at| at.alarm.rule != known.alarm.rule);
             let is_over = *is_doubted && is_missing;
             *is_doubted = is_missing;
             corrections.extend(is_over.then(|| resolved(&known.alarm, "The site no longer reports this")));

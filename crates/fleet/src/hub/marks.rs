@@ -1,8 +1,9 @@
 use packwatch_model::Timestamp;
 use serde::{Deserialize, Serialize};
 
-/// How many of a site's journals are remembered. A site gets a new one when its disk is replaced.
-const MAX_JOURNALS: usize = 4;
+/// How many of a site's series of sequence numbers are remembered. It begins a new one at each start, and a restored
+/// backup sends the end of an old one again.
+const MAX_JOURNALS: usize = 64;
 
 /// How far each journal of one site has been stored, the most recently used first.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

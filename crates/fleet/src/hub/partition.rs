@@ -9,10 +9,9 @@ use packwatch_live::Metric;
 use packwatch_model::Timestamp;
 
 use super::sites::{Refusal, Sites};
-use super::{Context, Progress};
+use super::{Context, Progress, state};
 use crate::connection::{Connection, NatsError, backoff};
 use crate::message::MAX_MESSAGE_BYTES;
-use crate::subject::token;
 
 static RECEIVED: Metric = Metric::counter("packwatch_hub_messages_total", "Messages received from sites.");
 static REFUSED: Metric =
@@ -43,14 +42,19 @@ enum Claim {
     NoStream,
 }
 
-/// The name holds the journal's id, because the marks that drop repeats are in that journal.
+/// What the names of the consumers of this journal start with, in any run and in any clone of it.
+pub(super) fn consumer_prefix(context: &Context<'_>) -> String {
+    format!("hub-{:016x}-", context.pipeline.journal().id())
+}
+
+/// The name holds the id of the run, since two clones of a hub would otherwise share a consumer and each get half.
 pub(super) fn consumer_name(context: &Context<'_>, partition: u8) -> String {
-    format!("hub-{:016x}-{partition}", context.pipeline.journal().id())
+    format!("{}{:016x}-{partition}", consumer_prefix(context), context.pipeline.journal().run_id())
 }
 
 impl<'a> Partition<'a> {
     pub(super) fn restore(number: u8, context: &'a Context<'a>) -> Self {
-        let prefix = format!("hub/{}/{number}/", token(context.component.id()));
+        let prefix = format!("{}{number}/", state::prefix(context.component.id()));
         Self { number, context, sites: Sites::restore(prefix, context), empty_at: None }
     }
 
@@ -130,13 +134,16 @@ impl<'a> Partition<'a> {
                 let waiting_messages = info.num_pending + info.num_ack_pending as u64;
                 if waiting_messages == 0 {
                     self.empty_at = Some(asked_at);
-                    self.sites.check_silence(asked_at);
+                    self.sites.check_health(asked_at);
                 }
                 waiting_messages
             }
         };
         let sites = self.sites.len();
-        self.update(|progress| *progress = Progress { is_held: true, failing_since: None, waiting_messages, sites });
+        let largest_skew_s = self.sites.largest_skew_s();
+        self.update(|progress| {
+            *progress = Progress { is_held: true, failing_since: None, waiting_messages, sites, largest_skew_s };
+        });
         Ok(())
     }
 
@@ -157,7 +164,7 @@ impl<'a> Partition<'a> {
         if let Some(heard_up_to) =
             now.checked_sub(queued_for).filter(|_| queued_for <= self.context.config.late_after.0)
         {
-            self.sites.check_silence(heard_up_to);
+            self.sites.check_health(heard_up_to);
         }
         if info.pending == 0 {
             self.empty_at = Some(now);

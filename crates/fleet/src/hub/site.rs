@@ -1,15 +1,17 @@
+mod health;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use packwatch_config::Period;
 use packwatch_live::{LatestReading, Metric};
-use packwatch_model::{Alarm, AlarmState, Body, Event, Name, Pack, Severity, Timestamp};
+use packwatch_model::{Alarm, Body, Event, Name, Pack, Timestamp};
 use packwatch_pipeline::SiteUpdate;
 use serde::{Deserialize, Serialize};
 
+use self::health::Health;
 use super::Context;
-use super::alarms::SITE_SILENT;
 use super::marks::Marks;
 use super::pack::RemotePack;
 use crate::message::{Message, Status};
@@ -22,7 +24,6 @@ static EVENTS: Metric = Metric::counter(
 
 /// The most packs of one site that are shown. The events of further ones are only stored.
 pub(super) const MAX_PACKS: usize = 20_000;
-const MISSED_HEARTBEATS: u32 = 3;
 
 /// What a hub knows of one site. Changes gather in it until [`Site::commit`].
 pub(super) struct Site<'a> {
@@ -31,7 +32,7 @@ pub(super) struct Site<'a> {
     key: String,
     record: Record,
     packs: BTreeMap<Name, RemotePack>,
-    heard_at: Instant,
+    health: Health,
     update: SiteUpdate,
     changed_packs: BTreeSet<Name>,
 }
@@ -41,6 +42,9 @@ pub(super) struct Site<'a> {
 pub(super) struct Record {
     pub(super) name: Name,
     marks: Marks,
+    /// The run of the site that was heard last. Its next run names it, under whatever `site`.
+    #[serde(default)]
+    run: Option<u64>,
     heartbeat: Period,
     latency: Period,
     /// It has left the page. Its marks stay, since a site that lost power repeats its last message on its return.
@@ -52,7 +56,7 @@ impl Record {
     pub(super) fn new(name: Name) -> Self {
         let heartbeat = Period::from_secs(60);
         let latency = Period::from_secs(15);
-        Self { name, marks: Marks::default(), heartbeat, latency, is_retired: false }
+        Self { name, marks: Marks::default(), run: None, heartbeat, latency, is_retired: false }
     }
 }
 
@@ -63,7 +67,7 @@ impl<'a> Site<'a> {
             key,
             record,
             packs: BTreeMap::new(),
-            heard_at: Instant::now(),
+            health: Health::new(),
             update: SiteUpdate::default(),
             changed_packs: BTreeSet::new(),
         }
@@ -77,7 +81,7 @@ impl<'a> Site<'a> {
 
     /// Takes a checked message that waited `queued_for` in the stream. Each event comes with its sequence number.
     pub(super) fn receive(&mut self, message: Message, events: Vec<(u64, Event)>, now: Instant, queued_for: Duration) {
-        self.heard_at = now.checked_sub(queued_for).unwrap_or(now);
+        self.hear(&message, now, queued_for);
         self.record.is_retired = false;
         if let Some(status) = &message.status {
             self.take_pack_list(status);
@@ -109,9 +113,7 @@ impl<'a> Site<'a> {
                     .insert(event.pack.id.clone(), received_at.map(|received_at| LatestReading { event, received_at }));
             }
         }
-        if queued_for <= self.silence_limit() {
-            self.set_silent(AlarmState::Resolved, "The site is heard again.");
-        }
+        self.review_after_message(queued_for);
         if let Some(status) = message.status.as_ref().filter(|_| queued_for <= late_after) {
             self.reconcile_alarms(status, |since| age_of(since) > late_after);
         }
@@ -126,31 +128,8 @@ impl<'a> Site<'a> {
         }
     }
 
-    /// Starts the count of its silence anew.
-    pub(super) fn excuse(&mut self, now: Instant) {
-        self.heard_at = now;
-    }
-
     pub(super) fn is_retired(&self) -> bool {
         self.record.is_retired
-    }
-
-    /// Raises the alarm if the site has been silent up to `heard_up_to`, and in the end retires it.
-    pub(super) fn check_silence(&mut self, heard_up_to: Instant) {
-        let silence = heard_up_to.saturating_duration_since(self.heard_at);
-        let limit = self.silence_limit();
-        if silence <= limit || self.record.is_retired {
-            return;
-        }
-        let advice = "Its packs' state is unknown. Check its power, its collector and its uplink.";
-        let message = format!("Nothing has been heard from the site for {}. {advice}", Period(limit));
-        if self.set_silent(AlarmState::Firing, &message) {
-            self.commit();
-        } else if silence > self.context.config.forget_after.0 {
-            self.remove_packs("The site was silent for so long that the hub forgot it");
-            self.record.is_retired = true;
-            self.commit();
-        }
     }
 
     /// Ends the site's alarms with the reason `why`, and deletes what was kept of it.
@@ -164,25 +143,6 @@ impl<'a> Site<'a> {
         for name in &names {
             self.remove_pack(name, why);
         }
-    }
-
-    fn silence_limit(&self) -> Duration {
-        self.context.config.stale_after.map_or(self.record.heartbeat.0 * MISSED_HEARTBEATS, |limit| limit.0)
-    }
-
-    /// Returns whether that is a change.
-    fn set_silent(&mut self, state: AlarmState, message: &str) -> bool {
-        let collector = self.packs.get(Pack::COLLECTOR);
-        let was_silent = collector.is_some_and(|known| known.announced.alarms().any(|alarm| alarm.rule == SITE_SILENT));
-        if was_silent == (state == AlarmState::Firing) {
-            return false;
-        }
-        let pack = Arc::new(Pack::collector(Some(self.record.name.clone())));
-        let message = format!("{}: {message}", self.record.name);
-        let alarm =
-            Alarm { rule: SITE_SILENT.into(), state, severity: Severity::Critical, message, value: None, quiet: false };
-        self.take_event(Event::new(Timestamp::now(), pack, Body::Alarm(alarm)), false);
-        true
     }
 
     fn take_event(&mut self, mut event: Event, is_late: bool) -> Arc<Event> {

@@ -52,6 +52,11 @@ impl<'a> Sites<'a> {
         self.by_name.values().filter(|site| !site.is_retired()).count()
     }
 
+    /// How far the clock of any site is off at most.
+    pub(super) fn largest_skew_s(&self) -> u64 {
+        self.by_name.values().filter(|site| !site.is_retired()).map(Site::skew_s).max().unwrap_or_default()
+    }
+
     /// Appends what is new and sound in a message to the journal. An error means that the rest should be set aside.
     pub(super) fn receive(
         &mut self,
@@ -92,12 +97,12 @@ impl<'a> Sites<'a> {
         fault.map_or(Ok(()), |fault| Err(Refusal::Invalid(fault)))
     }
 
-    /// Looks for sites that sent nothing for too long before `heard_up_to`, up to which every message has been taken.
-    pub(super) fn check_silence(&mut self, heard_up_to: Instant) {
+    /// Looks for wrong clocks, and for sites that sent nothing for too long before `heard_up_to`, up to which every message has been taken.
+    pub(super) fn check_health(&mut self, heard_up_to: Instant) {
         if self.checked_at.elapsed() >= SILENCE_CHECK_INTERVAL {
             self.checked_at = Instant::now();
             for site in self.by_name.values_mut() {
-                site.check_silence(heard_up_to);
+                site.check_health(heard_up_to);
             }
         }
     }

@@ -44,6 +44,9 @@ pub(crate) fn run(args: Args) -> Result<(), Failure> {
     let mut effective = if args.show { EffectiveValues::gathering() } else { EffectiveValues::default() };
     let configuration = Configuration::load(layers.map_err(Failure::usage)?, &mut effective).map_err(Failure::usage)?;
 
+    for warning in &configuration.warnings {
+        eprintln!("warning: {}", table::printable(warning));
+    }
     let mut output = std::io::stdout();
     let values = effective.into_values();
     let rows: Vec<_> = values.iter().filter(|value| args.all || value.is_set()).map(row).collect();

@@ -1,7 +1,6 @@
 //! Reads and checks the tables under `[sources]`.
 
 use std::collections::{BTreeMap, HashMap};
-use std::sync::Arc;
 
 use packwatch_config::{ConfigError, Period, Table};
 use packwatch_link::LinkSpec;
@@ -20,12 +19,15 @@ pub(super) fn read_all(
     protocols: &Protocols,
     names: &mut PackNames,
     effective: &mut EffectiveValues,
-) -> Result<BTreeMap<String, Arc<Input>>, ConfigError> {
+) -> Result<BTreeMap<String, Input>, ConfigError> {
     let mut inputs = BTreeMap::new();
     let mut link_owners = HashMap::new();
-    for (id, table) in tables.into_tables()? {
-        if table.peek("link").is_some_and(is_hub_link) {
-            inputs.insert(id, Arc::new(read_hub(&table, global, effective)?));
+    let tables = tables.into_tables()?;
+    let hubs = tables.iter().filter(|(_, table)| table.peek("link").is_some_and(is_hub_link));
+    let hub_ids: Vec<_> = hubs.map(|(id, _)| id.clone()).collect();
+    for (id, table) in tables {
+        if hub_ids.contains(&id) {
+            inputs.insert(id, read_hub(&table, global, &hub_ids, effective)?);
             continue;
         }
         let source = read_battery(&id, &table, global.site.as_ref(), protocols, effective)?;
@@ -40,7 +42,7 @@ pub(super) fn read_all(
         for pack in input.expected_packs() {
             names.claim(&pack.id, &id).map_err(|error| table.error(&[], error))?;
         }
-        inputs.insert(id, Arc::new(input));
+        inputs.insert(id, input);
     }
     Ok(inputs)
 }
@@ -50,15 +52,20 @@ fn is_hub_link(link: &str) -> bool {
 }
 
 #[cfg(feature = "nats")]
-fn read_hub(table: &Table, global: &GlobalConfig, effective: &mut EffectiveValues) -> Result<Input, ConfigError> {
+fn read_hub(
+    table: &Table,
+    global: &GlobalConfig,
+    hub_ids: &[String],
+    effective: &mut EffectiveValues,
+) -> Result<Input, ConfigError> {
     let config = effective.read(table)?;
-    let hub = packwatch_fleet::Hub::new(&config, global.site.as_deref(), &global.data_dir())
+    let hub = packwatch_fleet::Hub::new(&config, global.site.as_deref(), &global.data_dir(), hub_ids)
         .map_err(|error| table.error(&[], error))?;
     Ok(Input::Hub { config: Box::new(config), hub: Box::new(hub) })
 }
 
 #[cfg(not(feature = "nats"))]
-fn read_hub(table: &Table, _: &GlobalConfig, _: &mut EffectiveValues) -> Result<Input, ConfigError> {
+fn read_hub(table: &Table, _: &GlobalConfig, _: &[String], _: &mut EffectiveValues) -> Result<Input, ConfigError> {
     Err(table.error(&["link"], crate::features::MissingFeature("nats")))
 }
 
