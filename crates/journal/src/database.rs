@@ -15,6 +15,9 @@ use crate::state::{Snapshot, State};
 
 /// Where a new database is made, so that `FILE` is never empty but by damage.
 const NEW_FILE: &str = "journal.db.new";
+const TABLES: [&str; 3] = ["state", "events", "alarms"];
+/// The pages before it hold the schema and the map for vacuuming.
+const FIRST_ROOT_PAGE: u32 = 3;
 /// Bounds the work of one transaction after a long backlog has been delivered.
 const MAX_DELETED_ROWS: u32 = 1000;
 /// Free pages are kept for reuse up to this size; more are handed back to the filesystem, a step at a time.
@@ -116,15 +119,29 @@ impl Database {
         if self.bytes("page_count")? != expected_count * PAGE_BYTES {
             return Err(Fault::Damaged("its header gives a wrong size".into()));
         }
-        if self.is_blank()? {
+        if self.pragma::<i32>("application_id")? == 0 {
+            // It is blank.
             return Ok(());
         }
+        self.check_schema()?;
         // With the first, SQLite checks the free pages too. The events would take too long.
         for table in ["sqlite_schema", "state"] {
             let finding: String =
                 self.connection.query_row(&format!("PRAGMA quick_check({table})"), [], |row| row.get(0))?;
             if finding != "ok" {
                 return Err(Fault::Damaged("its pages do not fit together".into()));
+            }
+        }
+        Ok(())
+    }
+
+    /// With one letter changed, a table's definition can still be valid, and the table then seems empty.
+    fn check_schema(&self) -> Result<(), Fault> {
+        let query = "SELECT count(*) = 1 FROM sqlite_schema WHERE sql = ? AND rootpage = ?";
+        for (table, root_page) in TABLES.into_iter().zip(FIRST_ROOT_PAGE..) {
+            let is_intact: bool = self.connection.query_row(query, (table_sql(table), root_page), |row| row.get(0))?;
+            if !is_intact {
+                return Err(Fault::Damaged(format!("the definition of its table `{table}` has changed")));
             }
         }
         Ok(())
@@ -328,12 +345,12 @@ fn create(folder: &Path) -> Result<(), Fault> {
 }
 
 fn create_tables(connection: &Connection) -> Result<(), Fault> {
+    let tables = TABLES.map(table_sql).join(";");
     Ok(connection.execute_batch(&format!(
-        "BEGIN;
-         CREATE TABLE state (id INTEGER PRIMARY KEY, record BLOB);
-         CREATE TABLE events (id INTEGER PRIMARY KEY, record BLOB);
-         CREATE TABLE alarms (id INTEGER PRIMARY KEY, record BLOB);
-         PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION};
-         COMMIT;"
+        "BEGIN; {tables}; PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION}; COMMIT;"
     ))?)
+}
+
+fn table_sql(name: &str) -> String {
+    format!("CREATE TABLE {name} (id INTEGER PRIMARY KEY, record BLOB)")
 }

@@ -92,6 +92,19 @@ async fn a_flipped_bit_in_any_byte_of_the_header_costs_nothing() {
     }
 }
 
+#[tokio::test]
+async fn a_flipped_bit_in_the_definition_of_a_table_costs_nothing() {
+    let (original, _) = killed().await;
+    Opened::at(original.path()).journal.close().await;
+    // The definitions are at the end of the first page.
+    for byte in (790..1024).step_by(7) {
+        let folder = copy(original.path());
+        change(folder.path(), DATABASE, |bytes| bytes[byte] ^= 1 << (byte % 5));
+        let outcome = reopen(folder.path()).await;
+        assert_eq!(outcome, Outcome::whole(outcome.is_alarmed), "byte {byte}");
+    }
+}
+
 #[derive(Debug, PartialEq)]
 struct Outcome {
     is_alarmed: bool,
