@@ -4,6 +4,7 @@
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant, UNIX_EPOCH};
 
@@ -113,7 +114,22 @@ async fn a_crash_after_the_receipt_is_completed_and_one_before_it_is_undone() {
     fs::write(root.join(".packwatch/0badf11e.tmp"), "PAR1 and no more").unwrap();
     Run::start(data.path(), &ParquetConfig::default()).finish(readings("a", 10..20)).await;
     assert_eq!(read(&root), readings("a", 0..20));
-    assert_eq!(fs::read_dir(root.join(".packwatch")).unwrap().count(), 1);
+    assert_eq!(fs::read_dir(root.join(".packwatch")).unwrap().count(), 2, "only the receipt and the lock stay");
+}
+
+#[tokio::test]
+async fn a_rotation_waits_for_a_collector_that_holds_only_the_lock_file() {
+    let data = tempdir().unwrap();
+    let root = data.path().join("parquet");
+    fs::create_dir_all(root.join(".packwatch")).unwrap();
+    let lock = File::create(root.join(".packwatch/lock")).unwrap();
+    lock.lock().unwrap();
+    let mut finished = pin!(Run::start(data.path(), &ParquetConfig::default()).finish(readings("a", 0..10)));
+    assert!(tokio::time::timeout(Duration::from_millis(500), &mut finished).await.is_err());
+    assert!(files(&root).is_empty());
+    drop(lock);
+    finished.await;
+    assert_eq!(read(&root), readings("a", 0..10));
 }
 
 #[tokio::test]

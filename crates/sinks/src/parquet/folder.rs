@@ -19,6 +19,7 @@ use packwatch_journal::Bookmark;
 use serde::{Deserialize, Serialize};
 
 const STAGING: &str = ".packwatch";
+const LOCK_FILE: &str = "lock";
 
 #[derive(Serialize, Deserialize)]
 struct Receipt {
@@ -31,6 +32,7 @@ pub(crate) struct Folder {
     root: PathBuf,
     receipt: PathBuf,
     staging: File,
+    _lock_file: File,
     /// How far the journal's events are in the files.
     pub(crate) bookmark: Option<Bookmark>,
 }
@@ -41,12 +43,16 @@ impl Folder {
         let path = root.join(STAGING);
         create_folder(&path)?;
         let staging = File::open(&path)?;
-        // A filesystem that cannot lock folders is still fine for one collector.
-        if matches!(staging.try_lock(), Err(TryLockError::WouldBlock)) {
-            return Ok(None);
+        // Earlier releases lock only the folder. Over a network, other machines see only the lock on a file.
+        let lock_file = open_lock_file(&path.join(LOCK_FILE))?;
+        for file in [&staging, &lock_file] {
+            // A filesystem that cannot lock is still fine for one collector.
+            if matches!(file.try_lock(), Err(TryLockError::WouldBlock)) {
+                return Ok(None);
+            }
         }
         let receipt = path.join(format!("{journal_id:016x}.json"));
-        let mut folder = Self { root: root.to_owned(), receipt, staging, bookmark: None };
+        let mut folder = Self { root: root.to_owned(), receipt, staging, _lock_file: lock_file, bookmark: None };
         folder.tidy()?;
         Ok(Some(folder))
     }
@@ -98,6 +104,11 @@ impl Folder {
         File::open(date)?.sync_all()?;
         self.staging.sync_all()
     }
+}
+
+/// NFS locks only a file that is open for writing. One that another user made may allow only reading.
+fn open_lock_file(path: &Path) -> io::Result<File> {
+    File::options().create(true).append(true).open(path).or_else(|error| File::open(path).map_err(|_| error))
 }
 
 /// Creates a folder and those above it, so that they outlast a power cut.
