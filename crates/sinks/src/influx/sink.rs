@@ -73,7 +73,7 @@ impl Sink for InfluxSink {
             && let Some(entries) = feed.next(EVENTS_PER_READ).await
         {
             for entry in &entries {
-                let time_ns = stamper.time_ns(entry.sequence, &entry.event);
+                let time_ns = stamper.time_ns(entry);
                 batch.lines.push(&self.measurement, &entry.event, time_ns);
             }
         }
