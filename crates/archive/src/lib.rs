@@ -9,6 +9,7 @@ mod export;
 mod filter;
 pub mod layout;
 mod read;
+pub mod renames;
 pub mod schema;
 mod time_text;
 pub mod write;

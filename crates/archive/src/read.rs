@@ -62,7 +62,7 @@ impl Archive {
         let groups: Vec<_> = self.catalog.groups.iter().filter(is_wanted).collect();
         let bar = progress_bar(scan.progress, groups.iter().map(|group| group.rows).sum());
         let mut merge = Merge::new(scan.order);
-        let mut reader = Reader::new(scan);
+        let mut reader = Reader::new(scan, &self.catalog.renames);
         for (index, group) in groups.iter().enumerate() {
             let path = &self.catalog.files[group.file];
             let damage = match reader.open(path, group.index) {

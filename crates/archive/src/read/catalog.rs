@@ -17,15 +17,17 @@ use super::omissions::{Omissions, SkipReason};
 use crate::error::Error;
 use crate::filter::Filter;
 use crate::layout::{self, DAY_MS};
+use crate::renames::{self, Renames};
 
 #[derive(Default)]
 pub(super) struct Catalog {
     pub files: Vec<PathBuf>,
     /// By the time of their oldest row.
     pub groups: Vec<Group>,
+    pub renames: Renames,
 }
 
-/// A row group of readings or settings.
+/// A row group.
 pub(super) struct Group {
     pub file: usize,
     pub index: usize,
@@ -48,6 +50,8 @@ impl Catalog {
                     if let Err(reason) = catalog.add(&path) {
                         omissions.skip(&path, reason);
                     }
+                } else if metadata.is_file() && path.ends_with(renames::FILE) {
+                    catalog.renames.load(&path)?;
                 } else if metadata.is_dir() && visited.insert(path.canonicalize()?) {
                     waiting.extend(children(&path, filter)?);
                 } else if metadata.is_file() && path.parent().and_then(partition).is_some() {
@@ -62,13 +66,20 @@ impl Catalog {
             }
         }
         catalog.groups.sort_by_key(|group| *group.span_ms.start());
+        for group in &mut catalog.groups {
+            // The statistics are of the names as they are stored.
+            if catalog.renames.count_at(*group.span_ms.start()) > 0 {
+                group.sites = TextBounds::UNKNOWN;
+                group.packs = TextBounds::UNKNOWN;
+            }
+        }
         Ok(catalog)
     }
 
     fn add(&mut self, path: &Path) -> Result<(), SkipReason> {
         let footer = file::footer(path).map_err(SkipReason::DamagedFooter)?;
         file::check_version(&footer)?;
-        let Some((kind, ticks_per_ms)) = file::recognize(footer.schema())? else { return Ok(()) };
+        let (kind, ticks_per_ms) = file::recognize(footer.schema())?;
         for (index, group) in footer.metadata().row_groups().iter().enumerate() {
             let bounds = match statistics(group, "time") {
                 Some(Statistics::Int64(ticks)) => ticks.min_opt().zip(ticks.max_opt()),
@@ -134,6 +145,8 @@ struct TextBounds {
 }
 
 impl TextBounds {
+    const UNKNOWN: Self = Self { bounds: None, may_be_null: true };
+
     fn of(group: &RowGroupMetaData, column: &str) -> Self {
         let known = statistics(group, column);
         let bounds = known.and_then(|known| Some(known.min_bytes_opt()?.into()..=known.max_bytes_opt()?.into()));

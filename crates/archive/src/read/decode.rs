@@ -4,14 +4,24 @@ use std::sync::Arc;
 
 use arrow_array::{Array, ArrayRef, Int64Array, RecordBatch};
 use arrow_schema::{DataType, TimeUnit};
-use packwatch_model::{Body, Event, FieldMut, Kind, Name, Pack, PackId, Reading, Settings, Timestamp};
+use packwatch_model::{
+    Alarm, Body, Event, FieldMut, Info, Kind, LinkChange, Name, Pack, PackId, Reading, Settings, Timestamp,
+};
+use serde::de::DeserializeOwned;
+use serde::de::value::StrDeserializer;
 
 use super::column::{flags, integers, list, map, named_values, names, number_lists, numbers, texts};
 use super::omissions::DecodeError;
 use super::scan::Scan;
+use crate::renames::Renames;
 
 /// The events in `batch` that `scan` wants. Rows that are no event are added to `invalid_rows`.
-pub(super) fn events(batch: &RecordBatch, scan: &Scan, invalid_rows: &mut u64) -> Result<Vec<Event>, DecodeError> {
+pub(super) fn events(
+    batch: &RecordBatch,
+    scan: &Scan,
+    renames: &Renames,
+    invalid_rows: &mut u64,
+) -> Result<Vec<Event>, DecodeError> {
     let column = |name| batch.column_by_name(name);
     let time = column("time").ok_or(DecodeError::NoTimes)?;
     let ticks_per_ms = ticks_per_ms(time.data_type()).ok_or(DecodeError::NoTimes)?;
@@ -20,17 +30,19 @@ pub(super) fn events(batch: &RecordBatch, scan: &Scan, invalid_rows: &mut u64) -
     let name = texts(column("pack"));
     let protocol = texts(column("protocol"));
     let labels = map(column("labels"), names);
-    let body: Box<dyn Fn(usize) -> Body> = match scan.kind {
+    let body: Box<dyn Fn(usize) -> Option<Body>> = match scan.kind {
         Kind::Settings => {
             let values = named_values(column("values"));
-            Box::new(move |row| Body::Settings(Settings { values: values(row) }))
+            Box::new(move |row| Some(Body::Settings(Settings { values: values(row) })))
         }
-        _ => Box::new(readings(batch)),
+        Kind::Reading => Box::new(readings(batch)),
+        Kind::Info => Box::new(infos(batch)),
+        Kind::Link => Box::new(link_changes(batch)),
+        Kind::Alarm => Box::new(alarms(batch)),
     };
 
     let mut events = Vec::with_capacity(batch.num_rows());
-    // The pack of the row before, and whether it is wanted.
-    let mut known: Option<(Arc<Pack>, bool)> = None;
+    let mut known: Option<RowPack> = None;
     for (row, ticks) in ticks.iter().enumerate() {
         let time_ms = ticks.map(|ticks| ticks.div_euclid(ticks_per_ms));
         let time = time_ms.and_then(|time_ms| Timestamp::from_millisecond(time_ms).ok());
@@ -40,26 +52,37 @@ pub(super) fn events(batch: &RecordBatch, scan: &Scan, invalid_rows: &mut u64) -
         };
         let site = site(row);
         let labels = labels(row).collect();
-        known.take_if(|(pack, _)| {
-            pack.id.name != name
-                || pack.id.site.as_deref() != site
-                || pack.protocol != protocol
-                || pack.labels != labels
+        let later_renames = renames.count_at(time_ms);
+        known.take_if(|known| {
+            known.stored_id.name != name
+                || known.stored_id.site.as_deref() != site
+                || known.pack.protocol != protocol
+                || known.pack.labels != labels
+                || known.later_renames != later_renames
         });
-        let (pack, is_wanted) = known.get_or_insert_with(|| {
-            let id = PackId { site: site.map(Name::new), name: Name::new(name) };
+        let RowPack { pack, is_wanted, .. } = known.get_or_insert_with(|| {
+            let stored_id = PackId { site: site.map(Name::new), name: Name::new(name) };
+            let id = renames.present_id(stored_id.clone(), time_ms);
             let is_wanted = scan.filter.wants(&id);
-            (Arc::new(Pack { id, protocol: Name::new(protocol), labels }), is_wanted)
+            let pack = Arc::new(Pack { id, protocol: Name::new(protocol), labels });
+            RowPack { stored_id, later_renames, pack, is_wanted }
         });
         if *is_wanted && scan.filter.span_ms.contains(&time_ms) {
-            let body = body(row);
-            match body.check() {
-                Ok(()) => events.push(Event { time, pack: pack.clone(), body }),
-                Err(_) => *invalid_rows += 1,
+            match body(row) {
+                Some(body) if body.check().is_ok() => events.push(Event { time, pack: pack.clone(), body }),
+                _ => *invalid_rows += 1,
             }
         }
     }
     Ok(events)
+}
+
+/// The pack of the row before, which the next one mostly shares.
+struct RowPack {
+    stored_id: PackId,
+    later_renames: usize,
+    pack: Arc<Pack>,
+    is_wanted: bool,
 }
 
 pub(super) fn ticks_per_ms(time: &DataType) -> Option<i64> {
@@ -71,7 +94,49 @@ pub(super) fn ticks_per_ms(time: &DataType) -> Option<i64> {
     }
 }
 
-fn readings(batch: &RecordBatch) -> impl Fn(usize) -> Body {
+fn infos(batch: &RecordBatch) -> impl Fn(usize) -> Option<Body> {
+    let extra = named_values(batch.column_by_name("extra"));
+    move |row| {
+        let text = |name| texts(batch.column_by_name(name))(row).map(String::from);
+        Some(Body::Info(Info {
+            model: text("model"),
+            hardware_version: text("hardware_version"),
+            firmware_version: text("firmware_version"),
+            serial_number: text("serial_number"),
+            device_name: text("device_name"),
+            factory_password: flags(batch.column_by_name("factory_password"))(row),
+            extra: extra(row),
+        }))
+    }
+}
+
+fn link_changes(batch: &RecordBatch) -> impl Fn(usize) -> Option<Body> {
+    move |row| {
+        let text = |name| texts(batch.column_by_name(name))(row);
+        Some(Body::Link(LinkChange { state: variant(text("state")?)?, reason: text("reason").map(String::from) }))
+    }
+}
+
+fn alarms(batch: &RecordBatch) -> impl Fn(usize) -> Option<Body> {
+    move |row| {
+        let text = |name| texts(batch.column_by_name(name))(row);
+        Some(Body::Alarm(Alarm {
+            rule: Name::new(text("rule")?),
+            state: variant(text("state")?)?,
+            severity: variant(text("severity")?)?,
+            message: text("message")?.into(),
+            value: numbers(batch.column_by_name("value"))(row),
+            quiet: flags(batch.column_by_name("quiet"))(row) == Some(true),
+        }))
+    }
+}
+
+/// The variant of an enum that has this name in JSON.
+fn variant<T: DeserializeOwned>(name: &str) -> Option<T> {
+    T::deserialize(StrDeserializer::<serde::de::value::Error>::new(name)).ok()
+}
+
+fn readings(batch: &RecordBatch) -> impl Fn(usize) -> Option<Body> {
     let mut fields = Vec::new();
     for field in Reading::FIELDS {
         // A column of nulls would only cost time in every row.
@@ -84,7 +149,7 @@ fn readings(batch: &RecordBatch) -> impl Fn(usize) -> Body {
         for (field, read) in &fields {
             read(row, field.get_mut(&mut reading));
         }
-        Body::Reading(reading)
+        Some(Body::Reading(reading))
     }
 }
 

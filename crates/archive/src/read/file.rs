@@ -14,6 +14,7 @@ use parquet::arrow::arrow_reader::{
 use super::decode::{events, ticks_per_ms};
 use super::omissions::{DecodeError, SkipReason};
 use super::scan::Scan;
+use crate::renames::Renames;
 use crate::schema::{FORMAT_VERSION, FORMAT_VERSION_KEY, schema};
 
 /// Few enough for the events to stay in the processor's cache.
@@ -23,6 +24,7 @@ const KEY_COLUMNS: [&str; 4] = ["time", "site", "pack", "protocol"];
 /// Reads the row groups of one scan.
 pub(super) struct Reader<'a> {
     scan: &'a Scan<'a>,
+    renames: &'a Renames,
     /// The next row group is mostly in the same file.
     last_footer: Option<(PathBuf, ArrowReaderMetadata)>,
     /// How many rows so far were no event.
@@ -30,8 +32,8 @@ pub(super) struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
-    pub(super) fn new(scan: &'a Scan) -> Self {
-        Self { scan, last_footer: None, invalid_rows: 0 }
+    pub(super) fn new(scan: &'a Scan, renames: &'a Renames) -> Self {
+        Self { scan, renames, last_footer: None, invalid_rows: 0 }
     }
 
     pub(super) fn open(&mut self, path: &Path, group: usize) -> Result<ParquetRecordBatchReader, DecodeError> {
@@ -59,7 +61,7 @@ impl<'a> Reader<'a> {
     ) -> Result<Option<Vec<Event>>, DecodeError> {
         contain_panic(|| {
             let Some(batch) = batches.next() else { return Ok(None) };
-            events(&batch?, self.scan, &mut self.invalid_rows).map(Some)
+            events(&batch?, self.scan, self.renames, &mut self.invalid_rows).map(Some)
         })
     }
 }
@@ -80,9 +82,8 @@ pub(super) fn check_version(footer: &ArrowReaderMetadata) -> Result<(), SkipReas
     }
 }
 
-/// Whether these are the columns of readings or of settings, and how many units of `time` make a millisecond.
-/// Other kinds of event are `None`.
-pub(super) fn recognize(found: &Schema) -> Result<Option<(Kind, i64)>, SkipReason> {
+/// Which kind of event has these columns, and how many units of `time` make a millisecond.
+pub(super) fn recognize(found: &Schema) -> Result<(Kind, i64), SkipReason> {
     let type_of = |name: &str| found.field_with_name(name).ok().map(|field| field.data_type());
     let has = |name: &str| type_of(name).is_some();
     let ticks_per_ms = match type_of("time").and_then(ticks_per_ms) {
@@ -93,8 +94,12 @@ pub(super) fn recognize(found: &Schema) -> Result<Option<(Kind, i64)>, SkipReaso
         Kind::Reading
     } else if has("values") {
         Kind::Settings
-    } else if has("state") || has("model") {
-        return Ok(None);
+    } else if has("rule") {
+        Kind::Alarm
+    } else if has("state") {
+        Kind::Link
+    } else if has("model") {
+        Kind::Info
     } else {
         return Err(SkipReason::Foreign);
     };
@@ -105,7 +110,7 @@ pub(super) fn recognize(found: &Schema) -> Result<Option<(Kind, i64)>, SkipReaso
             return Err(SkipReason::WrongType { name: ours.name().clone(), found: theirs.clone() });
         }
     }
-    Ok(Some((kind, ticks_per_ms)))
+    Ok((kind, ticks_per_ms))
 }
 
 /// Writers differ in what they call the inner fields, and in which they allow to be null.
