@@ -6,6 +6,7 @@ mod alarms;
 mod architecture;
 mod collect;
 mod configuration;
+mod control;
 mod decode;
 mod faults;
 mod first_contact;

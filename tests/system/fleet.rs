@@ -4,6 +4,7 @@ mod conformance;
 mod hub;
 mod mistakes;
 mod nats;
+mod rename;
 mod s3;
 mod site;
 mod site_copies;

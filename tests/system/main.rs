@@ -4,6 +4,7 @@
 
 mod alarms;
 mod analysis;
+mod backfill;
 mod browser;
 mod dbc;
 mod deploy;
@@ -14,3 +15,4 @@ mod mqtt;
 mod plugins;
 mod prometheus;
 mod storage;
+mod users;

@@ -4,6 +4,7 @@ mod alarms;
 mod marks;
 mod pack;
 mod partition;
+mod rename;
 mod shares;
 mod site;
 mod sites;
@@ -25,6 +26,7 @@ use packwatch_sinks::quarantine::Quarantine;
 use tokio_util::sync::CancellationToken;
 
 use self::partition::{Partition, consumer_name, consumer_prefix};
+pub use self::rename::SavedSite;
 use self::successors::Successors;
 use crate::connection::{Connection, Connector, NatsError, backoff};
 use crate::stream::{StreamSettings, ensure_stream};

@@ -21,4 +21,4 @@ pub mod subject;
 
 pub use config::{HubConfig, NatsConfig, Share, ShareError};
 pub use error::ConfigError;
-pub use hub::Hub;
+pub use hub::{Hub, SavedSite};

@@ -1,5 +1,7 @@
 //! How far each sink has got.
 
+mod rename;
+
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::{Arc, Weak};

@@ -15,7 +15,7 @@ use crate::space::free_disk_bytes;
 use crate::state::Snapshot;
 use crate::{JournalError, salvage};
 
-const FOLDER: &str = "journal";
+pub(crate) const FOLDER: &str = "journal";
 /// Where the successor of a damaged journal is built. It is complete once `FOLDER` has been set aside.
 const NEW_FOLDER: &str = "journal.new";
 

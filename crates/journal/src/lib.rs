@@ -44,3 +44,4 @@ pub use error::JournalError;
 pub use journal::{Journal, Urgency};
 pub use reader::{Batch, Entry, Position, Reader, Runs};
 pub use space::watch_free_space;
+pub use writer::{CopyReader, CopyWriter};

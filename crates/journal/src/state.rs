@@ -1,5 +1,7 @@
 //! The small values that are saved beside the events, and their keys.
 
+mod rename;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use packwatch_model::{PackId, Totals};

@@ -1,7 +1,9 @@
 //! The thread that owns the disk.
 
+mod copy;
 mod health;
 mod reading;
+mod rename;
 
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
@@ -9,6 +11,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+pub use copy::{CopyReader, CopyWriter};
 use health::WriterHealth;
 use packwatch_live::Component;
 use packwatch_model::{PackId, Totals};

@@ -1,6 +1,8 @@
 //! A running collector: starts the components, keeps them in step with the configuration, and stops them in order.
 
-use std::collections::BTreeMap;
+mod requests;
+
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -20,6 +22,7 @@ use sd_notify::NotifyState;
 use tokio::time::{MissedTickBehavior, timeout};
 
 use crate::configuration::{Configuration, GlobalConfig, Output};
+use crate::control;
 use crate::failure::Failure;
 use crate::service::{Request, Signals, notify};
 use crate::sources::Input;
@@ -38,6 +41,7 @@ pub(crate) struct Collector {
     pipeline: Arc<Pipeline>,
     links: Links,
     signals: Signals,
+    control: control::Server,
     fixed: FixedConfig,
     sources: BTreeMap<String, Running<Input>>,
     sinks: BTreeMap<String, Running<Output>>,
@@ -70,6 +74,7 @@ impl Collector {
             pipeline: pipeline.clone(),
             links: Links::default(),
             signals,
+            control: control::Server::start(&global.data_dir()),
             fixed: FixedConfig { global: global.clone(), http: http.clone(), journal: journal_config.clone() },
             sources: BTreeMap::new(),
             sinks: BTreeMap::new(),
@@ -95,6 +100,10 @@ impl Collector {
             let replays_end = async { join_all(self.sources.values().map(|source| source.task.ended())).await };
             let request = tokio::select! {
                 request = self.signals.next() => request,
+                Some((request, call)) = self.control.next() => {
+                    self.answer(request, call, &reload).await;
+                    continue;
+                }
                 () = &mut time_is_up => Request::Stop,
                 _ = replays_end, if only_replays => break true,
                 error = self.pipeline.journal().crashed() => return Err(error.into()),
@@ -184,13 +193,7 @@ impl Collector {
     }
 
     async fn apply_sources(&mut self, new: BTreeMap<String, Arc<Input>>) {
-        // Like a sink, a hub that fails is renewed for the sake of its credentials.
-        let outdated = self.sources.extract_if(.., |id, source| {
-            let is_unchanged = new.get(id).is_some_and(|new| new.same_as(&source.configured));
-            (source.configured.is_hub() && source.task.is_failing()) || !is_unchanged
-        });
-        let (stopped_ids, tasks): (Vec<_>, Vec<_>) = outdated.map(|(id, source)| (id, source.task)).unzip();
-        Task::stop_all(tasks).await;
+        let stopped_ids = self.stop_outdated_sources(&new, &BTreeSet::new()).await;
         self.remove_orphaned_packs(&stopped_ids, &new);
         if new.is_empty() {
             tracing::warn!("no source is configured; `packwatch scan` finds batteries and prints their tables");
@@ -202,6 +205,22 @@ impl Collector {
                 self.sources.insert(id, Running { configured: input, task });
             }
         }
+    }
+
+    /// Stops the sources that are gone or changed in `new`, and the `paused` ones. Returns their ids.
+    async fn stop_outdated_sources(
+        &mut self,
+        new: &BTreeMap<String, Arc<Input>>,
+        paused: &BTreeSet<String>,
+    ) -> Vec<String> {
+        // Like a sink, a hub that fails is renewed for the sake of its credentials.
+        let outdated = self.sources.extract_if(.., |id, source| {
+            let is_unchanged = new.get(id).is_some_and(|new| new.same_as(&source.configured));
+            (source.configured.is_hub() && source.task.is_failing()) || !is_unchanged || paused.contains(id)
+        });
+        let (stopped_ids, tasks): (Vec<_>, Vec<_>) = outdated.map(|(id, source)| (id, source.task)).unzip();
+        Task::stop_all(tasks).await;
+        stopped_ids
     }
 
     /// Removes the packs of stopped sources, but for those that the `new` source of the same id reads too.
@@ -232,6 +251,7 @@ impl Collector {
     /// Stops from left to right, so that each component passes on what it holds. Returns the sinks that could not.
     async fn stop(mut self, drain_fully: bool) -> Vec<String> {
         notify(&[NotifyState::Stopping]);
+        drop(self.control);
         Task::stop_all(self.sources.into_values().map(|source| source.task)).await;
         Task::stop_all(self.services).await;
         self.pipeline.journal().seal();

@@ -1,12 +1,16 @@
 //! The command line. Each command has a module with its `Args` and its `run`.
 
+mod backfill;
+mod backup;
 mod check;
 mod decode;
 mod demo;
 mod export;
+mod forget;
 mod generate;
 mod plugin;
 mod record;
+mod rename;
 mod report;
 mod run;
 mod scan;
@@ -55,6 +59,14 @@ enum Command {
     Report(report::Args),
     /// Write the readings in a folder of Parquet files as CSV or JSON Lines
     Export(export::Args),
+    /// Copy the journal and the history to a new folder, whether or not the collector runs
+    Backup(backup::Args),
+    /// Let totals, alarms and history follow a pack, source, site or sink to its new name
+    Rename(rename::Args),
+    /// Drop a pack, a site or a sink that is gone for good, and end its alarms
+    Forget(forget::Args),
+    /// Send the history in Parquet to a new sink
+    Backfill(backfill::Args),
     /// Play a battery on a pty, a TCP port or a CAN interface
     Simulate(simulate::Args),
     /// Create, list and check driver plugins
@@ -77,6 +89,10 @@ impl Cli {
             Command::Decode(args) => decode::run(args),
             Command::Report(args) => report::run(args),
             Command::Export(args) => export::run(args),
+            Command::Backup(args) => backup::run(args),
+            Command::Rename(args) => rename::run(args),
+            Command::Forget(args) => forget::run(args),
+            Command::Backfill(args) => backfill::run(args),
             Command::Simulate(args) => simulate::run(args),
             Command::Plugin(args) => plugin::run(args),
             Command::Generate(args) => generate::run(args),

@@ -13,6 +13,7 @@ mod bank;
 mod local;
 mod log;
 mod remote;
+mod rename;
 mod stall;
 
 use std::collections::{BTreeMap, HashSet};
@@ -65,6 +66,7 @@ impl Pipeline {
         alarms: &AlarmsConfig,
         site: Option<Name>,
     ) -> Result<Self, ConfigError> {
+        rename::adopt_totals(&journal, site.as_ref());
         let collector = Arc::new(Pack::collector(site));
         let mut engine = Engine::new(alarms, collector.clone())?;
         engine.restore(journal.states(STATE_PREFIX));

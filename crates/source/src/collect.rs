@@ -11,7 +11,7 @@ use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
 
 use crate::release_cycle::ReleaseCycle;
-use crate::{Arrival, Connection, ConnectionError, Decoder, Feed, Outcome, SourceConfig, Step};
+use crate::{Arrival, Connection, ConnectionError, Decoder, Feed, Outcome, SourceConfig, Step, Tap};
 
 static CONNECTIONS: Metric = Metric::counter("packwatch_connections_total", "Times that a source's link was opened.");
 
@@ -30,6 +30,7 @@ pub(crate) struct SourceTask<'a> {
     links: &'a Links,
     component: &'a Arc<Component>,
     stop: &'a CancellationToken,
+    tap: &'a Tap,
     decoder: Decoder,
     feed: Feed,
     /// How far the latest attempt got.
@@ -51,10 +52,11 @@ impl<'a> SourceTask<'a> {
         links: &'a Links,
         component: &'a Arc<Component>,
         stop: &'a CancellationToken,
+        tap: &'a Tap,
         decoder: Decoder,
         feed: Feed,
     ) -> Self {
-        Self { config, links, component, stop, decoder, feed, reached: Reached::NoAttempt, last_long_cycle: None }
+        Self { config, links, component, stop, tap, decoder, feed, reached: Reached::NoAttempt, last_long_cycle: None }
     }
 
     pub(crate) async fn collect(&mut self) {
@@ -96,10 +98,12 @@ impl<'a> SourceTask<'a> {
         let component = Some(self.component.clone());
         let needs = LinkNeeds { component, ..config.link_needs(self.decoder.descriptor()) };
         let interval = config.setup().interval;
+        let protocol = self.decoder.protocol().clone();
         let opening = Box::pin(Connection::open(self.links, &config.link, needs, &mut self.decoder, interval));
         let Some(opened) = self.stop.run_until_cancelled(opening).await else { return Ok(()) };
         let mut connection = opened?;
         self.reached = Reached::OpenLink;
+        self.tap.connected();
         self.component.counter(&CONNECTIONS, None).add(1);
 
         // Such a source polls by connecting. It keeps the first reading, and not those that come while it waits to go.
@@ -113,6 +117,7 @@ impl<'a> SourceTask<'a> {
         while result.is_ok() && !has_read_all {
             let Some(stepped) = self.stop.run_until_cancelled(connection.step(&mut step)).await else { break };
             result = stepped;
+            self.tap.stepped(&protocol, &step);
             let kernel_time = step.received.take().and_then(|chunk| chunk.time);
             let wall = kernel_time.unwrap_or_else(Timestamp::now);
             let now = Instant::now().into_std();

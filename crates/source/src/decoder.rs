@@ -95,6 +95,11 @@ impl Decoder {
         self.protocol.descriptor()
     }
 
+    /// The protocol that it decodes.
+    pub fn protocol(&self) -> &Arc<dyn Protocol> {
+        &self.protocol
+    }
+
     /// Makes a new driver for a new connection, and returns the CAN frames that it wants. Its first deadline is zero.
     pub fn start(&mut self) -> Result<Vec<CanId>, StartError> {
         self.stop();

@@ -1,5 +1,7 @@
 //! Which packs a source has. Those that it finds on a bus are remembered, so that a restart cannot hide a dead one.
 
+mod rename;
+
 use std::collections::BTreeSet;
 use std::sync::Arc;
 

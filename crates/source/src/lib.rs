@@ -25,6 +25,7 @@ mod release_cycle;
 mod replay;
 mod source;
 mod stamp;
+mod tap;
 
 pub use config::{SourceConfig, SourceProblem};
 pub use connection::{Connection, ConnectionError, Step};
@@ -37,3 +38,4 @@ pub use playback::Playback;
 pub use probe::{Detected, ProbeError, probe};
 pub use replay::ReplayError;
 pub use source::Source;
+pub use tap::{Tap, TappedStep, Traffic};

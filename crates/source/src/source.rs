@@ -12,7 +12,7 @@ use tokio_util::sync::CancellationToken;
 use crate::collect::{SourceTask, retry_backoff};
 use crate::probe::probe_again;
 use crate::replay::{ReplayError, replay};
-use crate::{Arrival, Decoder, Detected, Feed, FeedRules, KnownPacks, PackNaming, SourceConfig};
+use crate::{Arrival, Decoder, Detected, Feed, FeedRules, KnownPacks, PackNaming, SourceConfig, Tap};
 
 /// One table under `[sources]`, ready to run.
 #[derive(Clone)]
@@ -25,6 +25,8 @@ pub struct Source {
     pub setup: Setup,
     /// How its packs are named.
     pub naming: PackNaming,
+    /// Who listens to its link.
+    pub tap: Tap,
 }
 
 impl Source {
@@ -68,7 +70,7 @@ impl Source {
             let replaying = Box::pin(replay(&config, links, &mut decoder, &mut feed, pipeline));
             return stop.run_until_cancelled(replaying).await.unwrap_or(Ok(()));
         }
-        SourceTask::new(&config, links, component, stop, decoder, feed).collect().await;
+        SourceTask::new(&config, links, component, stop, &self.tap, decoder, feed).collect().await;
         Ok(())
     }
 

@@ -246,6 +246,6 @@ impl<'a> Site<'a> {
     }
 }
 
-fn events_now(pack: &Arc<Pack>, alarms: Vec<Alarm>) -> impl Iterator<Item = Arc<Event>> {
+pub(super) fn events_now(pack: &Arc<Pack>, alarms: Vec<Alarm>) -> impl Iterator<Item = Arc<Event>> {
     alarms.into_iter().map(|alarm| Arc::new(Event::new(Timestamp::now(), pack.clone(), Body::Alarm(alarm))))
 }

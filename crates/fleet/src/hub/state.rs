@@ -4,7 +4,7 @@ use packwatch_journal::Journal;
 
 use crate::subject::token;
 
-const ALL_HUBS: &str = "hub/";
+pub(super) const ALL_HUBS: &str = "hub/";
 
 /// What the keys of the source table `id` start with.
 pub(super) fn prefix(id: &str) -> String {

@@ -1,5 +1,7 @@
 //! Reads and checks the tables under `[sinks]`.
 
+mod lookup;
+
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;

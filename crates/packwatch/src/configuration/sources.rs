@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use packwatch_config::{ConfigError, Period, Table};
 use packwatch_link::LinkSpec;
 use packwatch_model::{Name, check_name};
-use packwatch_source::{Decoder, Source, SourceConfig, read_option_files};
+use packwatch_source::{Decoder, Source, SourceConfig, Tap, read_option_files};
 
 use super::effective::EffectiveValues;
 use super::global::GlobalConfig;
@@ -109,5 +109,5 @@ pub(super) fn read_battery(
         vec![protocol]
     };
     effective.add(table, &config);
-    Ok(Source { config, protocols, setup, naming })
+    Ok(Source { config, protocols, setup, naming, tap: Tap::default() })
 }
