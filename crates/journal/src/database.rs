@@ -335,8 +335,8 @@ fn create(folder: &Path) -> Result<(), Fault> {
     File::create(&path)?;
     let connection = Connection::open(&path)?;
     connection.execute_batch(&format!(
-        "PRAGMA locking_mode = EXCLUSIVE; PRAGMA page_size = {PAGE_BYTES}; PRAGMA auto_vacuum = INCREMENTAL;
-         PRAGMA journal_mode = MEMORY;"
+        "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = MEMORY;
+         PRAGMA page_size = {PAGE_BYTES}; PRAGMA auto_vacuum = INCREMENTAL;"
     ))?;
     create_tables(&connection)?;
     drop(connection);

@@ -38,6 +38,12 @@ async fn a_newer_journal_is_refused_untouched_also_with_a_log_left_by_a_crash() 
 }
 
 #[tokio::test]
+async fn a_new_journal_is_one_file_once_it_is_closed() {
+    let (folder, _) = filled().await;
+    assert_eq!(Vec::from_iter(files(&folder.path().join("journal")).into_keys()), ["journal.db"]);
+}
+
+#[tokio::test]
 async fn a_crash_loses_nothing_that_was_synced() {
     let folder = tempdir().unwrap();
     let opened = Opened::at(folder.path());
