@@ -35,7 +35,8 @@ fn can_capture(frames: u64, soc_percent: u64, short_at: u64) -> String {
         let word = soc_percent | u64::from(frame == short_at) << 18 | 250 << 28 | 240 << 40 | (frame % 16) << 52;
         let mut bytes = word.to_le_bytes();
         bytes[7] = bytes.iter().fold(0, |sum, byte| sum ^ byte);
-        let (second, tenth) = (1_700_000_000 + frame / 10, frame % 10);
+        let second = 1_700_000_000 + frame / 10;
+        let tenth = frame % 10;
         writeln!(capture, "({second}.{tenth}00000) can0 18C4E2EF#{}", hex::encode_upper(bytes)).unwrap();
         capture
     })
@@ -86,7 +87,8 @@ fn a_flag_in_a_single_can_frame_survives_thinning() {
 
 #[test]
 fn an_active_alarm_survives_a_restart_without_notifying_again() {
-    let (battery, receiver) = (battery(Model::Jk32s), Receiver::start());
+    let battery = battery(Model::Jk32s);
+    let receiver = Receiver::start();
     let mut collector = collect(&battery, &receiver.sink("webhook"));
     battery.inject(SHORT);
     receiver.wait_for_requests(1);
@@ -100,7 +102,8 @@ fn an_active_alarm_survives_a_restart_without_notifying_again() {
 
 #[test]
 fn a_setting_that_changed_while_the_collector_was_down_is_noticed() {
-    let (battery, receiver) = (battery(Model::Nw), Receiver::start());
+    let battery = battery(Model::Nw);
+    let receiver = Receiver::start();
     battery.inject(Fault::Setting("cell_overvoltage_trip_v", 3.65));
     let mut collector = collect(&battery, &receiver.sink("webhook"));
     assert!(collector.process.stop(Signal::TERM).success());

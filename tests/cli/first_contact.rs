@@ -41,7 +41,8 @@ fn auto_finds_the_protocol_at_start() {
 #[test]
 fn a_recording_holds_no_password_even_from_a_bad_line_and_decodes() {
     for model in [Model::Nw, Model::Jk32s] {
-        let (battery, folder) = (Simulator::tcp(Device::frozen(model)).unwrap(), TempDir::new().unwrap());
+        let battery = Simulator::tcp(Device::frozen(model)).unwrap();
+        let folder = TempDir::new().unwrap();
         battery.inject(Fault::Corruption(2));
         battery.inject(Fault::Noise);
         let file = folder.path().join("recording.txt");

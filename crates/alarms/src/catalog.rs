@@ -19,6 +19,7 @@ pub(crate) const SETTING_CHANGED: &str = "setting_changed";
 pub(crate) const SWITCH_SETTING_CHANGED: &str = "switch_setting_changed";
 pub(crate) const SETTINGS_CONFLICT: &str = "settings_conflict";
 pub(crate) const FACTORY_PASSWORD: &str = "factory_password";
+const HEATER_FAULT: &str = "heater_fault";
 const FUSE_FAULT: &str = "fuse_fault";
 pub(crate) const SINK_BEHIND: &str = "sink_behind";
 
@@ -114,6 +115,7 @@ const PROTECTIONS: &[Entry] = &[
     ("contactor_fault", Critical, BROKEN),
     ("self_test_failed", Critical, BROKEN),
     ("system_fault", Critical, BROKEN),
+    (HEATER_FAULT, Warning, "Keep the pack from charging in frost, and have its heater checked."),
     ("mosfet_sensor_fault", Warning, LOOK_UP),
     ("current_limiter_fault", Warning, LOOK_UP),
     ("internal_link_fault", Warning, LOOK_UP),
@@ -134,7 +136,8 @@ pub(crate) fn conditions() -> impl Iterator<Item = &'static str> {
 
 /// Whether a user's own rule may have the name of this built-in alarm.
 pub(crate) fn gives_way(rule: &str) -> bool {
-    matches!(rule, UNNAMED_FAULT | FUSE_FAULT) || (conditions().any(|name| name == rule) && !RESERVED.contains(&rule))
+    matches!(rule, UNNAMED_FAULT | FUSE_FAULT | HEATER_FAULT)
+        || (conditions().any(|name| name == rule) && !RESERVED.contains(&rule))
 }
 
 /// The default for an alarm. One that is not listed is taken for a protection that a driver has named.

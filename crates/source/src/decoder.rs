@@ -110,7 +110,7 @@ impl Decoder {
             }
             Ok::<_, SetupError>((driver.can_ids(), driver))
         };
-        let (can_ids, driver) = contain(open).map_err(StartError::Panicked)??;
+        let (can_ids, driver) = contain(open).map_err(|Panic(message)| StartError::Panicked(message))??;
         self.driver = Some(driver);
         self.deadline = Some(Duration::ZERO);
         Ok(can_ids)
@@ -154,7 +154,7 @@ impl Decoder {
     fn call(&mut self, outcomes: &mut Vec<Outcome>, call: impl FnOnce(&mut dyn Driver, &mut Output)) {
         let Some(mut driver) = self.driver.take() else { return };
         let mut output = std::mem::take(&mut self.output);
-        if let Err(message) = contain(|| call(driver.as_mut(), &mut output)) {
+        if let Err(Panic(message)) = contain(|| call(driver.as_mut(), &mut output)) {
             // What it said before it panicked is dropped with it, since its state may have been wrong already.
             self.stop();
             outcomes.push(Outcome::Panicked(message));
@@ -237,7 +237,9 @@ fn remember<T: Clone + PartialEq>(last: &mut Option<T>, new: &T) -> bool {
     is_changed
 }
 
-/// Turns a panic into its message.
-fn contain<T>(call: impl FnOnce() -> T) -> Result<T, String> {
-    catch_unwind(AssertUnwindSafe(call)).map_err(|panic| packwatch_sdk::panic_message(&*panic).to_owned())
+/// The message of a panic that was caught.
+struct Panic(String);
+
+fn contain<T>(call: impl FnOnce() -> T) -> Result<T, Panic> {
+    catch_unwind(AssertUnwindSafe(call)).map_err(|panic| Panic(packwatch_sdk::panic_message(&*panic).to_owned()))
 }
