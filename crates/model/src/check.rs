@@ -20,16 +20,18 @@ const CURRENT_A: RangeInclusive<f64> = -10_000.0..=10_000.0;
 const PERCENT: RangeInclusive<f64> = 0.0..=150.0;
 pub(crate) const ANY_NUMBER: RangeInclusive<f64> = -1e15..=1e15;
 
-/// The numbers that a field of a reading can hold.
-#[inline]
-pub(crate) fn possible_range(field: &Field) -> RangeInclusive<f64> {
-    match (field.unit, field.field_type) {
-        (Some(Unit::Volt), FieldType::Cells) => CELL_V,
-        (Some(Unit::Volt), _) => PACK_V,
-        (Some(Unit::Ampere), _) if field.name == "current_a" => CURRENT_A,
-        (Some(Unit::Celsius), _) => TEMPERATURE_C,
-        (Some(Unit::Percent), _) => PERCENT,
-        _ => ANY_NUMBER,
+impl Field {
+    /// The numbers that it can hold. The collector leaves out any other.
+    #[inline]
+    pub fn possible_range(&self) -> RangeInclusive<f64> {
+        match (self.unit, self.field_type) {
+            (Some(Unit::Volt), FieldType::Cells) => CELL_V,
+            (Some(Unit::Volt), _) => PACK_V,
+            (Some(Unit::Ampere), _) if self.name == "current_a" => CURRENT_A,
+            (Some(Unit::Celsius), _) => TEMPERATURE_C,
+            (Some(Unit::Percent), _) => PERCENT,
+            _ => ANY_NUMBER,
+        }
     }
 }
 
@@ -79,18 +81,18 @@ impl Body {
 fn check_reading(reading: &Reading) -> Result<(), Invalid<'_>> {
     for (field, value) in reading.fields() {
         match value {
-            FieldRef::Cells(cells) => check_cells(field.name, cells, &possible_range(field))?,
+            FieldRef::Cells(cells) => check_cells(field.name, cells, &field.possible_range())?,
             FieldRef::Sensors(sensors) => {
                 check_names(sensors.iter().map(|(name, _)| name))?;
                 for (name, value) in sensors.iter() {
-                    check_number(name, *value, &possible_range(field))?;
+                    check_number(name, *value, &field.possible_range())?;
                 }
             }
             FieldRef::Protections(Some(protections)) => check_names(protections.iter())?,
             FieldRef::Extra(values) => check_values(values)?,
             _ => {
                 if let Some(number) = value.number() {
-                    check_number(field.name, number, &possible_range(field))?;
+                    check_number(field.name, number, &field.possible_range())?;
                 }
             }
         }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::RangeInclusive;
 
-use crate::check::{ANY_NUMBER, CELL_V, MAX_CELLS, MAX_FIELDS, MAX_TEXT_BYTES, possible_range};
+use crate::check::{ANY_NUMBER, CELL_V, MAX_CELLS, MAX_FIELDS, MAX_TEXT_BYTES};
 use crate::{Body, FieldMut, FieldRef, Fields, Info, Name, Protections, Reading, Value, extra, protection};
 
 /// How many dropped values a reading names.
@@ -82,7 +82,7 @@ impl Sieve {
     #[cold]
     fn reading(&mut self, reading: &mut Reading) {
         for (field, place) in reading.fields_mut() {
-            let range = possible_range(field);
+            let range = field.possible_range();
             match place {
                 FieldMut::Number(number) => {
                     number.take_if(|number| !self.passes(field.name, None, *number, &range));

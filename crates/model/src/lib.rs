@@ -32,6 +32,6 @@ pub use jiff::Timestamp;
 pub use name::Name;
 pub use pack::{Chemistry, Pack, PackId, check_labels, check_name};
 pub use protection::Protections;
-pub use reading::{Reading, Totals};
-pub use table::{Field, FieldMut, FieldRef, FieldType};
+pub use reading::{Field, Reading, Totals};
+pub use table::{FieldMut, FieldRef, FieldType};
 pub use unit::Unit;

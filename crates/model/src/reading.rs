@@ -1,7 +1,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::table::reading_table;
-use crate::{FieldMut, Fields, Protections, extra};
+use crate::{FieldMut, FieldRef, FieldType, Fields, Protections, Unit, extra};
 
 reading_table! {
     /// What a BMS measured at one moment.
@@ -104,6 +104,62 @@ impl Reading {
     }
 }
 
+/// One row of [`Reading::FIELDS`]. Whatever walks that table learns of a new field without being changed.
+#[derive(Debug)]
+pub struct Field {
+    /// Its name in JSON, Parquet, CSV, InfluxDB and rules.
+    pub name: &'static str,
+    /// What it holds.
+    pub field_type: FieldType,
+    /// The unit of its numbers, unless they are plain counts.
+    pub unit: Option<Unit>,
+    /// One or two sentences on what it means.
+    pub meaning: &'static str,
+    get: fn(&Reading) -> FieldRef<'_>,
+    get_mut: fn(&mut Reading) -> FieldMut<'_>,
+}
+
+impl Field {
+    /// The field with this name.
+    pub const fn named(name: &str) -> Option<&'static Self> {
+        // Spelled out, so that a constant can name a field and a wrong name fails to compile.
+        let mut rest = Reading::FIELDS;
+        while let [field, others @ ..] = rest {
+            if is_same(field.name.as_bytes(), name.as_bytes()) {
+                return Some(field);
+            }
+            rest = others;
+        }
+        None
+    }
+
+    /// Its value in `reading`.
+    #[inline]
+    pub fn get<'a>(&self, reading: &'a Reading) -> FieldRef<'a> {
+        (self.get)(reading)
+    }
+
+    /// Its place in `reading`.
+    #[inline]
+    pub fn get_mut<'a>(&self, reading: &'a mut Reading) -> FieldMut<'a> {
+        (self.get_mut)(reading)
+    }
+}
+
+const fn is_same(left: &[u8], right: &[u8]) -> bool {
+    match (left, right) {
+        ([], []) => true,
+        ([first, left @ ..], [other_first, right @ ..]) => *first == *other_first && is_same(left, right),
+        _ => false,
+    }
+}
+
+impl PartialEq for Field {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+}
+
 /// Charge and energy that the collector has counted into and out of a pack. None of them ever decreases.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Totals {
@@ -123,5 +179,25 @@ impl std::ops::AddAssign for Totals {
         self.discharged_ah += more.discharged_ah;
         self.charged_wh += more.charged_wh;
         self.discharged_wh += more.discharged_wh;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_name_ends_in_its_unit() {
+        for field in Reading::FIELDS {
+            assert_eq!(Unit::split(field.name).map(|(_, unit)| unit), field.unit, "{}", field.name);
+        }
+    }
+
+    #[test]
+    fn the_manual_lists_every_field() {
+        let manual = include_str!("../../../docs/events.md");
+        for field in Reading::FIELDS {
+            assert!(manual.contains(&format!("`{}`", field.name)), "add {} to docs/events.md", field.name);
+        }
     }
 }

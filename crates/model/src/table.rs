@@ -1,69 +1,6 @@
-//! The rows of the table that defines a [`Reading`], for code that treats every field alike.
-//!
-//! Whatever walks [`Reading::FIELDS`] or [`Reading::fields`] learns of a new field without being changed.
+//! The types of a reading's fields, and the macro that makes the struct and its table from one list.
 
-use crate::{Fields, Protections, Reading, Unit};
-
-/// One field of a reading.
-#[derive(Debug)]
-pub struct Field {
-    /// Its name in JSON, Parquet, CSV, InfluxDB and rules.
-    pub name: &'static str,
-    /// What it holds.
-    pub field_type: FieldType,
-    /// The unit of its numbers, unless they are plain counts.
-    pub unit: Option<Unit>,
-    /// One or two sentences on what it means.
-    pub meaning: &'static str,
-    pub(crate) get: fn(&Reading) -> FieldRef<'_>,
-    pub(crate) get_mut: fn(&mut Reading) -> FieldMut<'_>,
-}
-
-impl Field {
-    /// The field with this name.
-    pub const fn named(name: &str) -> Option<&'static Self> {
-        // Spelled out, so that a constant can name a field and a wrong name fails to compile.
-        let mut rest = Reading::FIELDS;
-        while let [field, others @ ..] = rest {
-            if is_same(field.name.as_bytes(), name.as_bytes()) {
-                return Some(field);
-            }
-            rest = others;
-        }
-        None
-    }
-
-    /// The numbers that it can hold. The collector leaves out any other.
-    pub fn possible_range(&self) -> std::ops::RangeInclusive<f64> {
-        crate::check::possible_range(self)
-    }
-
-    /// Its value in `reading`.
-    #[inline]
-    pub fn get<'a>(&self, reading: &'a Reading) -> FieldRef<'a> {
-        (self.get)(reading)
-    }
-
-    /// Its place in `reading`.
-    #[inline]
-    pub fn get_mut<'a>(&self, reading: &'a mut Reading) -> FieldMut<'a> {
-        (self.get_mut)(reading)
-    }
-}
-
-const fn is_same(left: &[u8], right: &[u8]) -> bool {
-    match (left, right) {
-        ([], []) => true,
-        ([first, left @ ..], [other_first, right @ ..]) => *first == *other_first && is_same(left, right),
-        _ => false,
-    }
-}
-
-impl PartialEq for Field {
-    fn eq(&self, other: &Self) -> bool {
-        self.name == other.name
-    }
-}
+use crate::{Fields, Protections};
 
 macro_rules! field_types {
     ($($(#[doc = $doc:literal])+ $variant:ident($held:ty),)+) => {
@@ -169,8 +106,8 @@ macro_rules! reading_table {
 
         impl Reading {
             /// Every field, in the order of JSON and Parquet.
-            pub const FIELDS: &[crate::Field] = &[$(
-                crate::Field {
+            pub const FIELDS: &[Field] = &[$(
+                Field {
                     name: stringify!($name),
                     field_type: crate::FieldType::$field_type,
                     unit: crate::table::reading_table!(@unit $($unit)?),
@@ -182,13 +119,13 @@ macro_rules! reading_table {
 
             /// Every field with its value.
             #[inline]
-            pub fn fields(&self) -> impl Iterator<Item = (&'static crate::Field, crate::FieldRef<'_>)> {
+            pub fn fields(&self) -> impl Iterator<Item = (&'static Field, crate::FieldRef<'_>)> {
                 Self::FIELDS.iter().zip([$(crate::FieldRef::$field_type(&self.$name)),+])
             }
 
             /// Every field with its place.
             #[inline]
-            pub fn fields_mut(&mut self) -> impl Iterator<Item = (&'static crate::Field, crate::FieldMut<'_>)> {
+            pub fn fields_mut(&mut self) -> impl Iterator<Item = (&'static Field, crate::FieldMut<'_>)> {
                 Self::FIELDS.iter().zip([$(crate::FieldMut::$field_type(&mut self.$name)),+])
             }
 
@@ -214,23 +151,3 @@ macro_rules! reading_table {
 }
 
 pub(crate) use reading_table;
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn each_name_ends_in_its_unit() {
-        for field in Reading::FIELDS {
-            assert_eq!(Unit::split(field.name).map(|(_, unit)| unit), field.unit, "{}", field.name);
-        }
-    }
-
-    #[test]
-    fn the_manual_lists_every_field() {
-        let manual = include_str!("../../../docs/events.md");
-        for field in Reading::FIELDS {
-            assert!(manual.contains(&format!("`{}`", field.name)), "add {} to docs/events.md", field.name);
-        }
-    }
-}
