@@ -46,11 +46,6 @@ pub enum JournalError {
     /// Events were appended faster than they could be saved or kept.
     #[error("events were dropped before they reached the disk; check that the disk works and keeps up")]
     Dropped,
-    /// Its thread has panicked.
-    #[error(
-        "the journal stopped because of a bug, so nothing more can be saved; start packwatch again, and report this"
-    )]
-    Crashed,
     /// It has been closed.
     #[error("the journal is closed")]
     Closed,

@@ -23,8 +23,8 @@ struct Handle {
     previous_run_id: Option<u64>,
     first_sequence: u64,
     shared: Arc<Shared<Writer>>,
-    /// Set once the writer has closed the files. After a panic, its sender is dropped instead.
-    has_closed: watch::Receiver<bool>,
+    /// Its sender is dropped once the writer has closed the files.
+    running: watch::Receiver<()>,
 }
 
 /// When an event is synced.
@@ -37,6 +37,9 @@ pub enum Urgency {
 }
 
 impl Journal {
+    /// The name of its thread. If that panics, nothing is saved from then on, so the process should exit.
+    pub const THREAD_NAME: &str = "journal";
+
     /// Opens or creates the journal in `data_dir`.
     ///
     /// A disk that is full or read-only and a journal that is damaged are no errors: they raise an alarm.
@@ -52,18 +55,18 @@ impl Journal {
     ) -> Result<Self, JournalError> {
         config.validate()?;
         let writer = Writer::open(data_dir, config, live.component(Role::Core, "journal"), clock)?;
-        let (closing, has_closed) = watch::channel(false);
+        let (is_running, running) = watch::channel(());
         let handle = Handle {
             id: writer.journal_id(),
             run_id: writer.run_id(),
             previous_run_id: writer.last_run_id(),
             first_sequence: writer.next_sequence(),
             shared: writer.shared(),
-            has_closed,
+            running,
         };
-        let thread = std::thread::Builder::new().name("journal".into()).spawn(move || {
+        let thread = std::thread::Builder::new().name(Self::THREAD_NAME.into()).spawn(move || {
             writer.run();
-            closing.send_replace(true);
+            drop(is_running);
         });
         thread.map_err(|error| Fault::from(error).at(data_dir))?;
         Ok(Self(Arc::new(handle)))
@@ -221,20 +224,8 @@ impl Journal {
     /// Saves the cursors and whatever else is left, and releases `data_dir`.
     pub async fn close(&self) {
         self.shared().seal(true);
-        self.ended_in_order().await;
-    }
-
-    /// Resolves only if the journal's thread has panicked. Nothing is saved from then on, so the process should exit.
-    pub async fn crashed(&self) -> JournalError {
-        if self.ended_in_order().await {
-            std::future::pending::<()>().await;
-        }
-        JournalError::Crashed
-    }
-
-    /// Waits until the thread has ended.
-    async fn ended_in_order(&self) -> bool {
-        self.0.has_closed.clone().wait_for(|has_closed| *has_closed).await.is_ok()
+        // Nothing is ever sent: this returns when the sender is dropped.
+        let _ = self.0.running.clone().changed().await;
     }
 
     pub(crate) fn shared(&self) -> &Shared<Writer> {

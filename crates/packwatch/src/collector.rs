@@ -7,7 +7,6 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::anyhow;
-use futures::FutureExt;
 use futures::future::join_all;
 use packwatch_config::ConfigError;
 use packwatch_journal::{Journal, JournalConfig, OtherSinks};
@@ -106,7 +105,6 @@ impl Collector {
                 }
                 () = &mut time_is_up => Request::Stop,
                 _ = replays_end, if only_replays => break true,
-                error = self.pipeline.journal().crashed() => return Err(error.into()),
             };
             match request {
                 Request::Stop => break false,
@@ -115,11 +113,7 @@ impl Collector {
         };
         let failed_replay = self.sources.values().find(|source| replayed && source.task.is_failing());
         let failed_replay = failed_replay.map(|source| source.task.component.to_string());
-        let journal = self.pipeline.journal().clone();
         let undelivered = self.stop(replayed).await;
-        if let Some(error) = journal.crashed().now_or_never() {
-            return Err(error.into());
-        }
         match (failed_replay, undelivered.first()) {
             (Some(source), _) => Err(anyhow!("{source} could not be replayed to its end").into()),
             (None, Some(sink)) if replayed => {

@@ -2,6 +2,7 @@ use std::collections::BTreeSet;
 use std::io::IsTerminal;
 use std::sync::Mutex;
 
+use packwatch_journal::Journal;
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
@@ -22,13 +23,18 @@ pub(crate) fn start(level: LevelFilter) {
     report_each_panic_once();
 }
 
-/// Whatever panics is restarted, and would otherwise print the same report for years.
+/// A task that panics is restarted, and would otherwise print the same report for years. The journal cannot be.
 fn report_each_panic_once() {
     let report = std::panic::take_hook();
     let seen = Mutex::new(BTreeSet::new());
     std::panic::set_hook(Box::new(move |panic| {
         if seen.lock().is_ok_and(|mut seen| seen.insert(panic.location().map(ToString::to_string))) {
             report(panic);
+        }
+        // This exits before the thread unwinds, since an orderly stop would wait for locks that it may have left taken.
+        if std::thread::current().name() == Some(Journal::THREAD_NAME) {
+            eprintln!("error: the journal stopped because of a bug; start packwatch again, and report the lines above");
+            std::process::exit(1);
         }
     }));
 }

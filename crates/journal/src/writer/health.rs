@@ -153,15 +153,7 @@ impl WriterHealth {
     }
 
     pub(super) fn ended(&self, unsaved_events: u64) {
-        if std::thread::panicking() {
-            self.component.raise(
-                JOURNAL_UNWRITABLE,
-                Severity::Critical,
-                "The journal stopped because of a bug. Restart packwatch.",
-            );
-            // The alarm lasts only as long as somebody holds the component.
-            std::mem::forget(self.component.clone());
-        } else if let Some((error, _)) = self.failure.as_ref().filter(|_| unsaved_events > 0) {
+        if let Some((error, _)) = self.failure.as_ref().filter(|_| unsaved_events > 0) {
             tracing::error!("{}: {unsaved_events} events were never saved: {error}", self.component);
         }
     }
