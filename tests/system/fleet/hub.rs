@@ -185,6 +185,7 @@ fn bad_messages_are_counted_and_set_aside_and_the_next_good_one_arrives() {
     let reasons: Vec<_> =
         file.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()["reason"].take()).collect();
     assert_eq!(reasons, ["malformed", "version", "oversized", "oversized", "site", "invalid"]);
+    assert!(hub.process.wait_for_line("events_lost firing").contains("source fleet has lost"));
     nats.wait_until_drained();
 }
 
