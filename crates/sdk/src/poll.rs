@@ -172,6 +172,16 @@ impl Poller {
         self.queue.clear();
     }
 
+    /// Drops requests from the front of the queue, if the next step may send one.
+    pub(crate) fn skip_next_while(&mut self, is_needless: impl Fn(&[u8]) -> bool) {
+        if self.awaited.as_ref().is_some_and(|awaited| !awaited.missed) {
+            return;
+        }
+        while self.queue.front().is_some_and(|request| is_needless(request)) {
+            self.queue.pop_front();
+        }
+    }
+
     /// The request whose reply has not come yet.
     pub fn awaited(&self) -> Option<&[u8]> {
         self.awaited.as_ref().map(|awaited| &awaited.request[..])

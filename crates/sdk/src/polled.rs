@@ -57,6 +57,7 @@ mod bus;
 mod codec;
 mod driver;
 mod pack;
+mod query;
 mod search;
 mod session;
 

@@ -12,7 +12,7 @@
 //! assert_eq!(protocol_written_by(&jk_poll), Some("Modbus RTU"));
 //! ```
 
-use crate::checksum::{crc16_modbus, sum8};
+use crate::checksum::{crc8_maxim, crc16_modbus, sum8, sum16};
 use crate::wire::Wire;
 
 /// Whether some bytes begin with a request that is not known to be a read.
@@ -33,6 +33,12 @@ const RECOGNISERS: &[(&str, Recogniser)] = &[
     ("KS", ks),
     ("NEEY", neey),
     ("TDT", tdt),
+    ("LiTime", litime),
+    ("Humsienk", humsienk),
+    ("RoyPow", roypow),
+    ("ABC", abc),
+    ("ECO-WORTHY", ecoworthy),
+    ("Felicity", felicity_json),
 ];
 
 /// The protocol in which `bytes` hold a write or a command, if there is one. Devices look for the start of a frame
@@ -144,6 +150,37 @@ fn tdt(bytes: &[u8]) -> bool {
     matches!(bytes, [0x7E | 0x1E, 0x00 | 0x04, _address, 0x06, 0x00, ..])
 }
 
+/// Commands 13 and 16 read the status and the version. A reply has bit 7 set.
+fn litime(bytes: &[u8]) -> bool {
+    matches!(bytes, [0x00, 0x00, _length, 0x01, command @ ..0x80, 0x55, 0xAA, ..] if !matches!(command, 0x13 | 0x16))
+}
+
+/// Commands 50 to 53 switch the MOSFETs and the heater, and clear faults.
+fn humsienk(bytes: &[u8]) -> bool {
+    let [0xAA, 0x50..=0x53, length, ..] = bytes else { return false };
+    let end = 3 + usize::from(*length);
+    bytes.u16_le(end).is_some_and(|sum| sum == sum16(&bytes[1..end]))
+}
+
+/// Commands 02 to 04 read the state, and 11 the serial number.
+fn roypow(bytes: &[u8]) -> bool {
+    matches!(bytes, [0xEA, 0xD1, _address, _length, 0xFF, command, ..] if !matches!(command, 0x02..=0x04 | 0x11))
+}
+
+/// A read starts with `EE`, and a command with `DD`.
+fn abc(bytes: &[u8]) -> bool {
+    matches!(bytes.first_chunk::<6>(), Some(frame @ [0xDD, ..]) if crc8_maxim(frame) == 0)
+}
+
+/// These make a silent pack report, but nobody knows what else they do.
+fn ecoworthy(bytes: &[u8]) -> bool {
+    bytes.starts_with(&[0xFF, 0x08, 0x02, 0x00, 0x0B])
+}
+
+fn felicity_json(bytes: &[u8]) -> bool {
+    bytes.starts_with(b"set cmd=")
+}
+
 /// The bytes that the pairs of hex digits at the front of `text` stand for.
 fn leading_hex(text: &[u8]) -> Vec<u8> {
     let digit = |character: u8| char::from(character).to_digit(16);
@@ -189,6 +226,12 @@ mod tests {
             ("KS", hex("7B 05 01 00 7D")),
             ("NEEY", hex("AA 55 11 00 05 0D 14 00 01")),
             ("TDT", hex("7E 00 01 06 00 9A 00 01 00")),
+            ("LiTime", hex("00 00 04 01 0B 55 AA 0F")),
+            ("Humsienk", hex("AA 50 01 00 51 00")),
+            ("RoyPow", hex("EA D1 01 04 FF 19 E2 F5")),
+            ("ABC", hex("DD C0 00 00 00 8B")),
+            ("ECO-WORTHY", hex("FF 08 02 00 0B 01 00 64 01 FF FF FF FF FF FF FF 00 2D")),
+            ("Felicity", b"wifilocalMonitor:set cmd={}".to_vec()),
         ];
         for (protocol, write) in writes {
             assert_eq!(protocol_written_by(&write), Some(protocol), "{write:02X?}");
@@ -213,6 +256,10 @@ mod tests {
             b"~20014A420000FDA2\r".to_vec(),
             hex("7B 01 00 7D"),
             hex("7E 00 01 03 00 8C 00 00 99 42 0D"),
+            hex("00 00 04 01 13 55 AA 17"),
+            hex("AA 58 00 58 00"),
+            hex("EA D1 01 04 FF 03 F8 F5"),
+            hex("EE C1 00 00 00 CE"),
         ];
         for read in reads {
             assert_eq!(protocol_written_by(&read), None, "{read:02X?}");

@@ -51,7 +51,7 @@ impl<C: Codec> Bus<C> {
 
     /// All that is sent to a device before it has given a reading.
     pub(super) fn reading_requests(&self) -> impl Iterator<Item = &[u8]> {
-        self.sessions.values().flat_map(Session::reading_requests)
+        self.sessions.values().flat_map(|session| session.opening_requests().chain(session.reading_requests()))
     }
 
     /// See [`Poller::next_step`].
@@ -60,6 +60,7 @@ impl<C: Codec> Bus<C> {
             out.wake_at(self.listen_until);
             return None;
         }
+        self.poller.skip_next_while(|request| self.sessions.values().any(|session| session.has_no_use_for(request)));
         let earlier_actions = out.actions.len();
         let step = self.poller.next_step(now, out);
         if let Some(Action::Send(request)) = out.actions.get(earlier_actions) {
@@ -71,6 +72,7 @@ impl<C: Codec> Bus<C> {
     pub(super) fn begin_cycle(&mut self, now: Duration, out: &mut Output) {
         self.is_in_cycle = true;
         for (address, session) in &mut self.sessions {
+            session.note_wanted(&self.codec);
             session.begin_cycle(now, out);
             if session.has_reported || self.listed.contains(address) {
                 session.ask_for_reading(&mut self.poller);

@@ -33,6 +33,13 @@ pub trait Codec: Send + Sized + 'static {
     /// All requests for the pack at `address`, which is 0 without a shared bus. Each has a command of its own.
     fn requests(&self, address: u8) -> Vec<Request>;
 
+    /// Whether the request for `command` is of use, given the replies so far. It is asked just before that request
+    /// would be sent, so [`classify`](Self::classify) can settle a dialect or a count within the cycle. A reading
+    /// neither waits for nor holds the reply to a request that is not wanted.
+    fn is_wanted(&self, address: u8, command: u16) -> bool {
+        true
+    }
+
     /// Judges the bytes at the front of the stream, as for a [`Framer`](crate::Framer).
     fn scan(&self, bytes: &[u8], request: Option<&[u8]>, checksums: Checksums) -> Scan;
 
@@ -67,29 +74,47 @@ pub struct Request {
     pub(super) command: u16,
     pub(super) bytes: Vec<u8>,
     pub(super) purpose: Purpose,
+    pub(super) is_optional: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Purpose {
+    Opening,
     Reading,
     Info,
     Settings,
 }
 
 impl Request {
+    /// A request that goes before those for a reading until it is answered, such as a greeting, or an identity on
+    /// which the scales depend. A probe sends it too. A pack that gives readings without it is asked three more times.
+    pub fn opening(command: u16, bytes: impl Into<Vec<u8>>) -> Self {
+        Self::new(command, bytes.into(), Purpose::Opening)
+    }
+
     /// A request that is sent in every cycle. A probe sends these too, so it must be a read to a device of any make.
     pub fn reading(command: u16, bytes: impl Into<Vec<u8>>) -> Self {
-        Self { command, bytes: bytes.into(), purpose: Purpose::Reading }
+        Self::new(command, bytes.into(), Purpose::Reading)
     }
 
     /// A request for the identity, sent once the pack has given a reading. It is tried three times.
     pub fn info(command: u16, bytes: impl Into<Vec<u8>>) -> Self {
-        Self { command, bytes: bytes.into(), purpose: Purpose::Info }
+        Self::new(command, bytes.into(), Purpose::Info)
     }
 
     /// A request for settings, sent like one for the identity and again every five minutes.
     pub fn settings(command: u16, bytes: impl Into<Vec<u8>>) -> Self {
-        Self { command, bytes: bytes.into(), purpose: Purpose::Settings }
+        Self::new(command, bytes.into(), Purpose::Settings)
+    }
+
+    /// The same request for a reading, which some boards do not know. Once a pack that has never answered it has
+    /// ignored it three times, it is sent only every five minutes.
+    pub fn optional(self) -> Self {
+        Self { is_optional: true, ..self }
+    }
+
+    fn new(command: u16, bytes: Vec<u8>, purpose: Purpose) -> Self {
+        Self { command, bytes, purpose, is_optional: false }
     }
 }
 

@@ -4,11 +4,10 @@ use std::time::Duration;
 
 use super::codec::{Codec, Purpose, Reply, Request};
 use super::pack::Pack;
+use super::query::{Query, TRIES};
 use crate::poll::{Poller, late_reply};
 use crate::{Action, Output, Reading, Report};
 
-/// Not every board answers the requests for its identity and settings.
-const TRIES: u32 = 3;
 const SETTINGS_INTERVAL: Duration = Duration::from_secs(300);
 
 /// Who asked for a reply.
@@ -40,13 +39,6 @@ pub(super) struct Session {
     is_on_trial: bool,
 }
 
-struct Query {
-    request: Request,
-    /// For the identity and the settings: how often it may still be sent.
-    tries_left: u32,
-    was_missed: bool,
-}
-
 struct Held {
     reply: Reply,
     /// The place of its request among the queries.
@@ -56,10 +48,9 @@ struct Held {
 
 impl Session {
     pub(super) fn new(address: Option<u8>, requests: Vec<Request>) -> Self {
-        let query = |request| Query { request, tries_left: TRIES, was_missed: false };
         Self {
             address,
-            queries: requests.into_iter().map(query).collect(),
+            queries: requests.into_iter().map(Query::new).collect(),
             held: Vec::new(),
             pack: Pack::default(),
             settings_due: SETTINGS_INTERVAL,
@@ -72,11 +63,31 @@ impl Session {
 
     /// The requests of one cycle.
     pub(super) fn reading_requests(&self) -> impl Iterator<Item = &[u8]> {
-        self.reading_queries().map(|query| &self.queries[query].request.bytes[..])
+        self.requests_for(Purpose::Reading)
+    }
+
+    /// The requests that still go before those of a cycle.
+    pub(super) fn opening_requests(&self) -> impl Iterator<Item = &[u8]> {
+        self.requests_for(Purpose::Opening)
+    }
+
+    /// Asks the codec which requests are of use now.
+    pub(super) fn note_wanted(&mut self, codec: &impl Codec) {
+        for query in &mut self.queries {
+            query.is_wanted = codec.is_wanted(self.address.unwrap_or(0), query.request.command);
+        }
+    }
+
+    /// Whether `request` is for this pack, and not wanted.
+    pub(super) fn has_no_use_for(&self, request: &[u8]) -> bool {
+        self.queries.iter().any(|query| !query.is_wanted && query.request.bytes == request)
     }
 
     /// Asks for this cycle's reading. On a shared bus a dead pack costs one timeout, not one for each request.
     pub(super) fn ask_for_reading(&mut self, poller: &mut Poller) {
+        for request in self.opening_requests() {
+            poller.ask(request);
+        }
         self.ask_first(poller);
         if self.address.is_none() || !self.was_silent {
             self.ask_for_rest(poller);
@@ -102,7 +113,7 @@ impl Session {
 
     /// A request for the identity or the settings that is due.
     pub(super) fn spare_request(&self) -> Option<&[u8]> {
-        let is_open = |query: &&Query| query.request.purpose != Purpose::Reading && query.tries_left > 0;
+        let is_open = |query: &&Query| query.is_due_for(Purpose::Info) || query.is_due_for(Purpose::Settings);
         let query = self.queries.iter().find(is_open).filter(|_| self.has_reported && self.has_replied)?;
         Some(&query.request.bytes)
     }
@@ -121,7 +132,9 @@ impl Session {
     pub(super) fn note_miss(&mut self, request: &[u8]) -> bool {
         let Some(query) = self.queries.iter_mut().find(|query| query.request.bytes == request) else { return false };
         query.was_missed = true;
-        query.tries_left = query.tries_left.saturating_sub(1);
+        if self.has_reported {
+            query.tries_left = query.tries_left.saturating_sub(1);
+        }
         true
     }
 
@@ -142,8 +155,12 @@ impl Session {
         self.has_replied = false;
         if now >= self.settings_due {
             self.settings_due = now.saturating_add(SETTINGS_INTERVAL);
-            for query in self.queries.iter_mut().filter(|query| query.request.purpose == Purpose::Settings) {
-                query.tries_left = TRIES;
+            for query in &mut self.queries {
+                if query.request.purpose == Purpose::Settings {
+                    query.tries_left = TRIES;
+                } else if query.request.is_optional {
+                    query.tries_left = 1;
+                }
             }
         }
     }
@@ -159,6 +176,8 @@ impl Session {
     ) -> bool {
         let Some(query) = self.query_for(reply) else { return false };
         self.has_replied = true;
+        self.queries[query].was_answered = true;
+        self.note_wanted(codec);
         if self.queries[query].request.purpose != Purpose::Reading {
             let is_decoded = decode(codec, reply, frame, &mut self.pack, out);
             let tries_left = &mut self.queries[query].tries_left;
@@ -167,6 +186,11 @@ impl Session {
             if self.has_reported {
                 self.report_changes(out);
             }
+            return false;
+        }
+
+        if !self.queries[query].is_wanted {
+            out.accept_frame();
             return false;
         }
 
@@ -249,7 +273,8 @@ impl Session {
 
     /// Waits for the open requests, so that the identity and the settings do not seem to change as they fill up.
     fn report_changes(&mut self, out: &mut Output) {
-        if !self.is_waiting_for(Purpose::Info)
+        if !self.is_waiting_for(Purpose::Opening)
+            && !self.is_waiting_for(Purpose::Info)
             && let Some(info) = self.pack.info.take_change()
         {
             self.report(info, out);
@@ -266,7 +291,7 @@ impl Session {
     }
 
     fn is_waiting_for(&self, purpose: Purpose) -> bool {
-        self.queries.iter().any(|query| query.request.purpose == purpose && query.tries_left > 0)
+        self.queries.iter().any(|query| query.is_due_for(purpose))
     }
 
     /// Whether every part of the answer is held.
@@ -276,12 +301,16 @@ impl Session {
         last.is_some_and(|last| parts().count() > usize::from(last.reply.part))
     }
 
+    fn requests_for(&self, purpose: Purpose) -> impl Iterator<Item = &[u8]> {
+        self.queries.iter().filter(move |query| query.is_open_for(purpose)).map(|query| &query.request.bytes[..])
+    }
+
     fn query_for(&self, reply: Reply) -> Option<usize> {
         self.queries.iter().position(|query| query.request.command == reply.command)
     }
 
     fn reading_queries(&self) -> impl Iterator<Item = usize> {
-        (0..self.queries.len()).filter(|query| self.queries[*query].request.purpose == Purpose::Reading)
+        (0..self.queries.len()).filter(|query| self.queries[*query].is_due_for(Purpose::Reading))
     }
 }
 
