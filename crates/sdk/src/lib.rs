@@ -17,6 +17,7 @@ mod driver;
 pub mod export;
 mod framer;
 pub mod modbus;
+mod options;
 mod output;
 pub mod poll;
 pub mod polled;

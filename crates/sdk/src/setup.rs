@@ -26,8 +26,10 @@ pub struct Setup {
 
 impl Setup {
     /// Reads the options into the driver's own type, which should deny unknown fields.
+    ///
+    /// Text, as a flag or a variable gives it, is read as a number or a switch where that type has one.
     pub fn parse_options<T: DeserializeOwned>(&self) -> Result<T, SetupError> {
-        T::deserialize(&self.options).map_err(SetupError::new)
+        crate::options::parse(&self.options).map_err(SetupError::new)
     }
 
     /// Fails if there are options, for a driver that takes none.

@@ -87,7 +87,8 @@ impl Driver for Dbc {
 
 fn max_age(setup: &Setup) -> Result<Duration, SetupError> {
     let Some(option) = setup.options.get(MAX_AGE_OPTION) else { return Ok(DEFAULT_MAX_AGE) };
-    let seconds = option.as_f64().filter(|seconds| (0.01..=86_400.0).contains(seconds));
+    let seconds = option.as_f64().or_else(|| option.as_str()?.trim().parse().ok());
+    let seconds = seconds.filter(|seconds| (0.01..=86_400.0).contains(seconds));
     seconds.map(Duration::from_secs_f64).ok_or_else(|| {
         SetupError::new(format!("`{MAX_AGE_OPTION}` is {option}; give a number of seconds from 0.01 to 86400"))
     })
