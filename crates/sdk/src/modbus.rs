@@ -132,10 +132,21 @@ pub fn scan(bytes: &[u8], request: Option<&[u8]>, checksums: Checksums) -> Scan 
     if bytes.len() < 3 {
         return Scan::MaybeHeader;
     }
+    let answer_length = request.and_then(Read::parse).and_then(|read| read.answer_length(bytes));
+    scan_for_answer(bytes, request, answer_length, checksums)
+}
+
+/// Like [`scan`], for a device whose replies depart from the standard. `answer_length` is that of the whole reply to
+/// `request`, if `bytes` begin like it.
+pub fn scan_for_answer(
+    bytes: &[u8],
+    request: Option<&[u8]>,
+    answer_length: Option<usize>,
+    checksums: Checksums,
+) -> Scan {
     // An echo can begin exactly like the reply.
     let is_echo = request.is_some_and(|request| bytes.starts_with(request));
-    let answer_length = request.and_then(Read::parse).and_then(|read| read.answer_length(bytes));
-    let answer = answer_length.filter(|_| !is_echo).map(|length| {
+    let answer = answer_length.filter(|length| *length >= REFUSAL_BYTES && !is_echo).map(|length| {
         Scan::sized(bytes, length, |frame| {
             let sent = frame.u16_le(length - 2).unwrap_or_default();
             checksums.check(sent, crc16_modbus(&frame[..length - 2]))

@@ -7,7 +7,7 @@ use super::codec::{Codec, Frame, Reply};
 use super::search::Search;
 use super::session::{Origin, Session};
 use crate::poll::{Poller, Step};
-use crate::{Action, Checksums, Output, Rejection, Scan, Setup, Transport};
+use crate::{Action, Checksums, Descriptor, Output, Rejection, Scan, Setup, Transport};
 
 pub(super) struct Bus<C> {
     codec: C,
@@ -27,8 +27,7 @@ pub(super) struct Bus<C> {
 }
 
 impl<C: Codec> Bus<C> {
-    pub(super) fn new(codec: C, setup: &Setup) -> Self {
-        let descriptor = C::descriptor();
+    pub(super) fn new(codec: C, descriptor: &Descriptor, setup: &Setup) -> Self {
         let is_shared = descriptor.shared_bus;
         let listed = if is_shared { setup.addresses.clone() } else { vec![0] };
         let searched = if listed.is_empty() { codec.addresses() } else { Vec::new() };
@@ -92,6 +91,7 @@ impl<C: Codec> Bus<C> {
 
     pub(super) fn note_miss(&mut self) {
         let Some(request) = self.poller.awaited() else { return };
+        self.codec.note_miss(request);
         let mut address = None;
         for (candidate, session) in &mut self.sessions {
             if session.note_miss(request) {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::pack::Pack;
 use crate::poll::Pacing;
-use crate::{Checksums, Descriptor, Reading, Rejection, Scan, Setup, SetupError, Transport};
+use crate::{Checksums, Descriptor, Output, Reading, Rejection, Scan, Setup, SetupError, Transport};
 
 /// A protocol of requests and replies. There is one codec for each connection.
 ///
@@ -52,6 +52,25 @@ pub trait Codec: Send + Sized + 'static {
     /// that is late or repeated is also decoded alone into an empty pack, to see whether it holds a fault.
     fn decode(&mut self, reply: Reply, frame: &[u8], pack: &mut Pack) -> Result<(), Rejection>;
 
+    /// Decodes the replies of one reading, and counts each in `out`. Replace it where a reply means nothing without
+    /// the others. A reading that is left empty is not reported.
+    fn decode_reading<'a>(
+        &mut self,
+        replies: impl Iterator<Item = (Reply, &'a [u8])>,
+        pack: &mut Pack,
+        out: &mut Output,
+    ) {
+        for (reply, frame) in replies {
+            match self.decode(reply, frame, pack) {
+                Ok(()) => out.accept_frame(),
+                Err(rejection) => out.reject_frame(rejection),
+            }
+        }
+    }
+
+    /// Notes that `request` has gone unanswered. Its reply may still come.
+    fn note_miss(&mut self, request: &[u8]) {}
+
     /// Works out what depends on several replies, after the last has been decoded.
     fn complete_reading(&self, reading: &mut Reading) {}
 
@@ -75,6 +94,7 @@ pub struct Request {
     pub(super) bytes: Vec<u8>,
     pub(super) purpose: Purpose,
     pub(super) is_optional: bool,
+    pub(super) is_alternative: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -113,8 +133,14 @@ impl Request {
         Self { is_optional: true, ..self }
     }
 
+    /// The same request for a reading, which a pack may answer although it ignores the first one, as in another
+    /// dialect. So it too is sent to an address that has been silent.
+    pub fn alternative(self) -> Self {
+        Self { is_alternative: true, ..self }
+    }
+
     fn new(command: u16, bytes: Vec<u8>, purpose: Purpose) -> Self {
-        Self { command, bytes, purpose, is_optional: false }
+        Self { command, bytes, purpose, is_optional: false, is_alternative: false }
     }
 }
 
@@ -144,17 +170,24 @@ pub struct Reply {
     pub part: u8,
     /// Whether it ends the answer.
     pub is_last: bool,
+    /// The first register in it, where the frame does not say and another master may have asked for other ones.
+    pub start: u16,
 }
 
 impl Reply {
     /// The whole answer to `command`.
     pub const fn to(command: u16) -> Self {
-        Self { address: 0, command, part: 0, is_last: true }
+        Self { address: 0, command, part: 0, is_last: true, start: 0 }
     }
 
     /// The same reply, from the pack at `address`.
     pub const fn sent_by(self, address: u8) -> Self {
         Self { address, ..self }
+    }
+
+    /// The same reply, which holds the registers from `start`.
+    pub const fn starting_at(self, start: u16) -> Self {
+        Self { start, ..self }
     }
 
     /// The same reply as frame number `part`, from 0, of `parts`.

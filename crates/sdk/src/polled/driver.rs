@@ -20,8 +20,7 @@ impl<C: Codec> Driver for Polled<C> {
     }
 
     fn new(setup: &Setup) -> Result<Self, SetupError> {
-        let bus = Bus::new(C::new(setup)?, setup);
-        Ok(Self { checksums: setup.checksums, framer: Framer::default(), bus })
+        Ok(Self::with_codec(C::new(setup)?, &C::descriptor(), setup))
     }
 
     fn handle_bytes(&mut self, bytes: &[u8], now: Duration, out: &mut Output) {
@@ -60,6 +59,11 @@ impl<C: Codec> Driver for Polled<C> {
 }
 
 impl<C: Codec> Polled<C> {
+    /// The driver of a protocol that is known only at run time. `descriptor` takes the place of the codec's own.
+    pub fn with_codec(codec: C, descriptor: &Descriptor, setup: &Setup) -> Self {
+        Self { checksums: setup.checksums, framer: Framer::default(), bus: Bus::new(codec, descriptor, setup) }
+    }
+
     fn read_frames(&mut self, now: Duration, out: &mut Output) {
         while let Some(frame) = self.framer.next_frame(|bytes| self.bus.scan(bytes, self.checksums, now), out) {
             self.bus.handle_frame(frame, now, out);

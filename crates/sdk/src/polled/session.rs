@@ -94,19 +94,23 @@ impl Session {
         }
     }
 
-    /// Asks only the cycle's first request, to see whether a pack is there.
+    /// Asks only the cycle's first request and its alternatives, to see whether a pack is there.
     pub(super) fn ask_first(&mut self, poller: &mut Poller) {
         self.is_on_trial = true;
-        if let Some(request) = self.reading_requests().next() {
-            poller.ask(request);
+        for (is_first, request) in self.cycle_requests() {
+            if is_first {
+                poller.ask(request);
+            }
         }
     }
 
     /// Asks the requests that [`ask_first`](Self::ask_first) has left out, if it has left any.
     pub(super) fn ask_for_rest(&mut self, poller: &mut Poller) {
         if std::mem::take(&mut self.is_on_trial) {
-            for request in self.reading_requests().skip(1) {
-                poller.ask(request);
+            for (is_first, request) in self.cycle_requests() {
+                if !is_first {
+                    poller.ask(request);
+                }
             }
         }
     }
@@ -259,9 +263,9 @@ impl Session {
             return;
         }
         self.held[..count].sort_by_key(|held| (held.query, held.reply.part));
-        for held in self.held.drain(..count) {
-            decode(codec, held.reply, &held.frame, &mut self.pack, out);
-        }
+        let replies = self.held[..count].iter().map(|held| (held.reply, &held.frame[..]));
+        codec.decode_reading(replies, &mut self.pack, out);
+        self.held.drain(..count);
         self.report_changes(out);
         if self.pack.reading != Reading::default() {
             codec.complete_reading(&mut self.pack.reading);
@@ -299,6 +303,12 @@ impl Session {
         let parts = || self.held.iter().filter(|held| held.query == query);
         let last = parts().find(|held| held.reply.is_last);
         last.is_some_and(|last| parts().count() > usize::from(last.reply.part))
+    }
+
+    /// The requests of one cycle, each with whether it is the first or an alternative to that.
+    fn cycle_requests(&self) -> impl Iterator<Item = (bool, &[u8])> {
+        let queries = self.queries.iter().filter(|query| query.is_open_for(Purpose::Reading));
+        queries.enumerate().map(|(place, query)| (place == 0 || query.request.is_alternative, &query.request.bytes[..]))
     }
 
     fn requests_for(&self, purpose: Purpose) -> impl Iterator<Item = &[u8]> {
