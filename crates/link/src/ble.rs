@@ -3,9 +3,12 @@
 mod advertisement;
 mod backend;
 mod bluez;
+mod caller;
 mod connection;
 mod error;
 mod gatt;
+mod link;
+mod listener;
 mod radio;
 mod stack;
 #[cfg(test)]
@@ -15,22 +18,21 @@ mod uuid;
 use std::sync::Arc;
 use std::time::Duration;
 
-use packwatch_sdk::BleProfile;
-use tokio::sync::{mpsc, oneshot};
-use tokio::task::JoinHandle;
+use tokio::sync::oneshot;
 use tokio::time::timeout;
 use tokio_util::task::TaskTracker;
 
 pub use self::advertisement::Advertisement;
-use self::backend::{Backend, DISCONNECT_TIMEOUT, Identity};
+use self::backend::{Backend, DISCONNECT_TIMEOUT};
 use self::bluez::Bluez;
-use self::connection::{Connected, Connection};
+use self::caller::Caller;
+use self::connection::{Connection, clear_leftovers};
 pub use self::error::BleError;
+pub(crate) use self::link::BleLink;
+use self::listener::Listener;
 use self::stack::Stack;
+pub use self::uuid::parse_uuid;
 use crate::{BleTarget, LinkNeeds};
-
-/// Half a minute of a JK board's stream, in its smallest pieces.
-const MAX_QUEUED_NOTIFICATIONS: usize = 1024;
 
 /// Opens BLE links, and sees that each is disconnected in the end.
 pub(crate) struct Bluetooth {
@@ -50,20 +52,29 @@ impl Bluetooth {
     }
 
     pub(crate) async fn open(&self, target: &BleTarget, needs: &LinkNeeds) -> Result<BleLink, BleError> {
-        if needs.ble_profiles.is_empty() {
-            return Err(BleError::NotOverBle);
+        let ble = needs.ble.as_ref().filter(|ble| ble.is_spoken()).ok_or(BleError::NotOverBle)?;
+        let (caller, values) = Caller::new(target, needs);
+        let stack = self.stack.clone();
+        if let Some(company_id) = ble.advertised_data {
+            let (opened_sender, opened) = oneshot::channel();
+            let task = self.tasks.spawn(Listener { stack, caller, company_id }.run(opened_sender));
+            let advertisement = opened.await.map_err(|_| BleError::Abandoned)??;
+            return Ok(BleLink::listening(&advertisement, values, task));
         }
         let (opened_sender, opened) = oneshot::channel();
-        let (sender, notifications) = mpsc::channel(MAX_QUEUED_NOTIFICATIONS);
-        let connection = Connection {
-            stack: self.stack.clone(),
-            target: target.clone(),
-            needs: needs.clone(),
-            notifications: sender,
-        };
-        let task = self.tasks.spawn(connection.run(opened_sender));
+        let task = self.tasks.spawn(Connection { stack, caller, layouts: ble.gatt.clone() }.run(opened_sender));
         let connected = opened.await.map_err(|_| BleError::Abandoned)??;
-        Ok(BleLink { connected, notifications, task })
+        Ok(BleLink::connected(connected, values, task))
+    }
+
+    pub(crate) async fn hear(&self, target: &BleTarget, adapter: Option<&str>) -> Result<Advertisement, BleError> {
+        let stack = self.stack.clone();
+        let adapter = adapter.map(String::from);
+        // The backend's call must run to its end even if the caller goes.
+        let task = self.tasks.spawn(async move { stack.radio(adapter.as_deref()).await });
+        let radio = task.await.map_err(|_| BleError::Abandoned)??;
+        clear_leftovers(radio.adapter(), target).await?;
+        radio.hear(target).await
     }
 
     pub(crate) async fn survey(
@@ -78,43 +89,5 @@ impl Bluetooth {
         self.tasks.close();
         // What is still connected after this is cleared away by the next run.
         let _ = timeout(DISCONNECT_TIMEOUT, self.tasks.wait()).await;
-    }
-}
-
-/// The caller's end of a connection. Dropping it disconnects.
-pub(crate) struct BleLink {
-    connected: Connected,
-    notifications: mpsc::Receiver<Vec<u8>>,
-    task: JoinHandle<()>,
-}
-
-impl BleLink {
-    pub(crate) async fn receive(&mut self) -> Result<Vec<u8>, BleError> {
-        let value = self.notifications.recv().await;
-        value.ok_or_else(|| BleError::Lost { address: self.connected.device.identity().address.clone() })
-    }
-
-    pub(crate) async fn send(&mut self, request: &[u8]) -> Result<(), BleError> {
-        self.connected.channel.write(self.connected.device.as_ref(), request).await
-    }
-
-    pub(crate) async fn close(self) {
-        drop(self.notifications);
-        // A panic in the task has been reported already.
-        let _ = self.task.await;
-    }
-
-    pub(crate) fn profile(&self) -> &BleProfile {
-        &self.connected.channel.profile
-    }
-
-    pub(crate) fn silence_remedy(&self) -> String {
-        let Identity { address, is_paired, .. } = self.connected.device.identity();
-        let remedy = "check the protocol and the signal";
-        if *is_paired {
-            remedy.into()
-        } else {
-            format!("{remedy}; if it has never answered, it may need pairing (`bluetoothctl pair {address}`)")
-        }
     }
 }

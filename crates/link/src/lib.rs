@@ -15,12 +15,13 @@ mod tcp;
 use std::sync::Arc;
 
 use packwatch_live::{Component, Metric};
-use packwatch_sdk::{BleProfile, CanId};
+use packwatch_sdk::CanId;
+use packwatch_sdk::ble::{Ble, Device};
 use serde::{Deserialize, Serialize};
 
 use self::capture::{Chunk, Payload};
 
-pub use ble::{Advertisement, BleError};
+pub use ble::{Advertisement, BleError, parse_uuid};
 pub use can::{CanError, CanInterface, can_interfaces};
 pub use replay::ReplayError;
 pub use serial::{SerialError, SerialPort, serial_ports};
@@ -59,6 +60,11 @@ impl Links {
         Ok(self.bluetooth.survey(duration, adapter).await?)
     }
 
+    /// What one BLE device advertises. It is not connected to.
+    pub async fn hear_ble(&self, target: &BleTarget, adapter: Option<&str>) -> Result<Advertisement, LinkError> {
+        Ok(self.bluetooth.hear(target, adapter).await?)
+    }
+
     /// Waits, for a few seconds at most, until the BLE links that were dropped have disconnected. BlueZ keeps a
     /// connection when the process that made it ends, and a connected battery admits nobody else.
     pub async fn close(&self) {
@@ -71,8 +77,8 @@ impl Links {
 pub struct LinkNeeds {
     /// The speed of a serial port, which is always 8N1.
     pub baud: Option<u32>,
-    /// The GATT layouts to look for, in order.
-    pub ble_profiles: Vec<BleProfile>,
+    /// The GATT layouts to look for, in order, or the advertisements to listen to.
+    pub ble: Option<Arc<Ble>>,
     /// The CAN frames that the kernel should let through. Empty means all.
     pub can_ids: Vec<CanId>,
     /// The Bluetooth adapter, by name (`hci1`) or address. The default is the first that is switched on.
@@ -139,11 +145,24 @@ impl Link {
         }
     }
 
-    /// Which of [`LinkNeeds::ble_profiles`] the device has.
-    pub fn ble_profile(&self) -> Option<&BleProfile> {
+    /// The device at the other end of a BLE link.
+    pub fn ble_device(&self) -> Option<&Device> {
         match &self.0 {
-            Kind::Ble(link) => Some(link.profile()),
+            Kind::Ble(link) => Some(link.device()),
             _ => None,
+        }
+    }
+
+    /// Whether the connected BLE device has one of the layouts of `ble`, which must have been among those asked for.
+    pub fn has_layout_of(&self, ble: &Ble) -> bool {
+        matches!(&self.0, Kind::Ble(link) if link.has_layout_of(ble))
+    }
+
+    /// Goes on in a layout of `ble`, and says whether it could. One that notifies elsewhere takes a new connection.
+    pub async fn change_layout(&mut self, ble: &Ble) -> Result<bool, LinkError> {
+        match &mut self.0 {
+            Kind::Ble(link) => Ok(link.change_layout(ble).await?),
+            _ => Ok(false),
         }
     }
 

@@ -13,8 +13,11 @@ mod setup;
 mod table;
 mod text;
 
+use std::ffi::{CStr, c_void};
+use std::ptr::null;
 use std::sync::Arc;
 
+use packwatch_sdk::ble::{Ble, Device};
 use packwatch_sdk::{Descriptor, Driver, Output, Protocol, Setup, SetupError, abi};
 
 use self::answers::Answers;
@@ -61,17 +64,56 @@ impl Protocol for ForeignProtocol {
         &self.table.descriptor
     }
 
+    fn ble(&self) -> Ble {
+        self.table.ble.clone()
+    }
+
+    fn secret_options(&self) -> Vec<String> {
+        self.table.secret_options.clone()
+    }
+
     fn open(&self, setup: &Setup) -> Result<Box<dyn Driver>, SetupError> {
+        // SAFETY: `setup` and `out` outlive the call.
+        self.make_driver(setup, |setup, out| self.table.plugin.open.map(|open| unsafe { open(setup, out) }))
+    }
+
+    fn open_device(&self, setup: &Setup, device: &Device) -> Result<Box<dyn Driver>, SetupError> {
+        let Some(open_device) = self.table.open_device else { return self.open(setup) };
+        let name = device.name.as_deref().map(abi::c_string);
+        let device = abi::BleDevice { address: device.address, name: name.as_deref().map_or(null(), CStr::as_ptr) };
+        // SAFETY: `setup`, `out`, the device and its name outlive the call.
+        self.make_driver(setup, |setup, out| Some(unsafe { open_device(setup, &device, out) }))
+    }
+
+    fn blank_secrets(&self, bytes: &mut [u8], at_end: bool) -> usize {
+        let Some(blank_secrets) = self.table.plugin.blank_secrets else { return bytes.len() };
+        // SAFETY: `bytes` and `out` outlive the call, and nothing else uses them meanwhile.
+        let safe = self.call(|out| unsafe { blank_secrets(bytes.as_mut_ptr(), bytes.len(), at_end, out) });
+        safe.min(bytes.len())
+    }
+
+    fn blank_request(&self, request: &mut [u8]) {
+        if let Some(blank_request) = self.table.blank_request {
+            // SAFETY: as in `blank_secrets`.
+            self.call(|out| unsafe { blank_request(request.as_mut_ptr(), request.len(), out) });
+        }
+    }
+}
+
+impl ForeignProtocol {
+    /// `open` calls one of the table's two functions that make a driver.
+    fn make_driver(
+        &self,
+        setup: &Setup,
+        open: impl FnOnce(&abi::Setup, *mut abi::Output) -> Option<*mut c_void>,
+    ) -> Result<Box<dyn Driver>, SetupError> {
         let mut unused = Output::default();
         let mut names = self.names.clone();
         let mut answers = Answers::new(&mut unused, &mut names, 0);
-        let state = with_c_setup(setup, |setup| {
-            // SAFETY: `setup` and `out` outlive the call.
-            answers.collect(|out| self.table.plugin.open.map(|open| unsafe { open(setup, out) }))
-        });
+        let state = with_c_setup(setup, |setup| answers.collect(|out| open(setup, out)));
         // Made first, so that it is closed whatever comes next.
         let driver = state.filter(|state| !state.is_null()).map(|state| {
-            // SAFETY: this table's `open` has just made the state.
+            // SAFETY: this table has just made the state.
             unsafe { ForeignDriver::new(self.table.clone(), state, self.names.clone()) }
         });
         answers.panic_if_failed(self.descriptor());
@@ -82,14 +124,13 @@ impl Protocol for ForeignProtocol {
         }
     }
 
-    fn blank_secrets(&self, bytes: &mut [u8], at_end: bool) -> usize {
-        let Some(blank_secrets) = self.table.plugin.blank_secrets else { return bytes.len() };
+    /// Calls a function that belongs to no driver.
+    fn call<T>(&self, call: impl FnOnce(*mut abi::Output) -> T) -> T {
         let mut unused = Output::default();
         let mut names = self.names.clone();
         let mut answers = Answers::new(&mut unused, &mut names, 0);
-        // SAFETY: `bytes` and `out` outlive the call, and nothing else uses them meanwhile.
-        let safe = answers.collect(|out| unsafe { blank_secrets(bytes.as_mut_ptr(), bytes.len(), at_end, out) });
+        let result = answers.collect(call);
         answers.panic_if_failed(self.descriptor());
-        safe.min(bytes.len())
+        result
     }
 }

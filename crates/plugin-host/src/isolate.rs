@@ -15,6 +15,7 @@ use std::process::{Child, Command};
 use std::sync::Arc;
 use std::time::Duration;
 
+use packwatch_sdk::ble::{Ble, Device};
 use packwatch_sdk::{CanFrame, Descriptor, Driver, Output, Protocol, SafeRequests, Setup, SetupError};
 use tokio::runtime::{Handle, RuntimeFlavor};
 
@@ -50,23 +51,43 @@ impl Protocol for Isolated {
         self.protocol.descriptor()
     }
 
+    fn ble(&self) -> Ble {
+        self.protocol.ble()
+    }
+
+    fn secret_options(&self) -> Vec<String> {
+        self.protocol.secret_options()
+    }
+
     fn open(&self, setup: &Setup) -> Result<Box<dyn Driver>, SetupError> {
+        self.start(&Call::Open(setup.clone(), None))
+    }
+
+    fn open_device(&self, setup: &Setup, device: &Device) -> Result<Box<dyn Driver>, SetupError> {
+        self.start(&Call::Open(setup.clone(), Some(device.clone())))
+    }
+
+    fn blank_secrets(&self, bytes: &mut [u8], at_end: bool) -> usize {
+        self.protocol.blank_secrets(bytes, at_end)
+    }
+
+    fn blank_request(&self, request: &mut [u8]) {
+        self.protocol.blank_request(request);
+    }
+}
+
+impl Isolated {
+    fn start(&self, open: &Call) -> Result<Box<dyn Driver>, SetupError> {
         let mut driver = blocking(|| self.spawn()).unwrap_or_else(|error| {
             panic!("cannot start a process for an isolated driver: {error}; check the limits on processes and memory")
         });
-        match driver.exchange(&Call::Open(setup.clone()), START_TIMEOUT) {
+        match driver.exchange(open, START_TIMEOUT) {
             Reply::Opened(can_ids) => Ok(driver.into_driver(can_ids)),
             Reply::Refused(why) => Err(SetupError::new(why)),
             _ => panic!("{OUT_OF_TURN}"),
         }
     }
 
-    fn blank_secrets(&self, bytes: &mut [u8], at_end: bool) -> usize {
-        self.protocol.blank_secrets(bytes, at_end)
-    }
-}
-
-impl Isolated {
     fn spawn(&self) -> io::Result<ChildDriver> {
         // This link still leads to the running program after an upgrade has replaced its file.
         let program = if cfg!(target_os = "linux") { "/proc/self/exe".into() } else { std::env::current_exe()? };

@@ -339,6 +339,14 @@ typedef struct pw_plugin {
   size_t (*blank_secrets)(uint8_t *bytes, size_t length, bool at_end, struct pw_output *out);
 } pw_plugin;
 
+// The device at the other end of a BLE link.
+typedef struct pw_ble_device {
+  // Its address, in the order in which it is written.
+  uint8_t address[6];
+  // The name that it advertises, or NULL.
+  const char *name;
+} pw_ble_device;
+
 // One entry in the list that `packwatch_protocols` returns.
 typedef struct pw_protocol {
   // `sizeof(pw_protocol)`.
@@ -353,6 +361,16 @@ typedef struct pw_protocol {
   // driver must go on sending only these to each address, until the pack there has proved to be of its kind. The
   // `known` addresses have proved that on an earlier connection.
   bool (*begin_probe)(void *driver, const uint8_t *known, size_t count, struct pw_output *out);
+  // The protocol's BLE form as a JSON object, which replaces the `ble_` members of its `pw_plugin`. The manual's
+  // page on plugins gives the keys. NULL if those members say it all.
+  const char *ble_json;
+  // The options that are keys or passwords, ended by NULL. The collector keeps each as text, takes it from a file
+  // if `NAME_file` is set, and never shows it.
+  const char *const *secret_options;
+  // Called in place of `open` on a live BLE link, if it is set.
+  void *(*open_device)(const struct pw_setup *setup, const struct pw_ble_device *device, struct pw_output *out);
+  // Overwrites the passwords in one whole request of this driver before it is recorded.
+  void (*blank_request)(uint8_t *request, size_t length, struct pw_output *out);
 } pw_protocol;
 
 #endif  /* PACKWATCH_H */

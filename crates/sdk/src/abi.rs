@@ -66,6 +66,26 @@ pub struct Protocol {
     /// `known` addresses have proved that on an earlier connection.
     pub begin_probe:
         Option<unsafe extern "C" fn(driver: *mut c_void, known: *const u8, count: usize, out: *mut Output) -> bool>,
+    /// The protocol's BLE form as a JSON object, which replaces the `ble_` members of its `pw_plugin`. The manual's
+    /// page on plugins gives the keys. NULL if those members say it all.
+    pub ble_json: *const c_char,
+    /// The options that are keys or passwords, ended by NULL. The collector keeps each as text, takes it from a file
+    /// if `NAME_file` is set, and never shows it.
+    pub secret_options: *const *const c_char,
+    /// Called in place of `open` on a live BLE link, if it is set.
+    pub open_device:
+        Option<unsafe extern "C" fn(setup: *const Setup, device: *const BleDevice, out: *mut Output) -> *mut c_void>,
+    /// Overwrites the passwords in one whole request of this driver before it is recorded.
+    pub blank_request: Option<unsafe extern "C" fn(request: *mut u8, length: usize, out: *mut Output)>,
+}
+
+/// The device at the other end of a BLE link.
+#[repr(C)]
+pub struct BleDevice {
+    /// Its address, in the order in which it is written.
+    pub address: [u8; 6],
+    /// The name that it advertises, or NULL.
+    pub name: *const c_char,
 }
 
 /// A protocol: what the collector must know about it, and the functions of its driver.

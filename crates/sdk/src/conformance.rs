@@ -38,7 +38,8 @@ pub struct Kit {
 }
 
 impl Kit {
-    /// `sample` is good traffic that gives at least one reading. With an empty one, some checks are skipped.
+    /// `sample` is good traffic that gives at least one reading. With an empty one, some checks are skipped. For
+    /// a driver that reads advertisements, it is the data of one.
     pub fn new(protocol: Arc<dyn Protocol>, sample: Sample) -> Self {
         Self { protocol, sample, setup: Setup::default(), effort: 1 }
     }

@@ -16,7 +16,7 @@ pub struct Descriptor {
     pub input: Input,
     /// Baud rates in use, the usual one first. Empty if it has no serial form.
     pub baud_rates: Vec<u32>,
-    /// GATT layouts in use, tried in order. Empty if it has no BLE form.
+    /// GATT layouts in use, tried in order. [`Driver::ble`](crate::Driver::ble) can say more than the `ble_` fields.
     pub ble_profiles: Vec<BleProfile>,
     /// Beginnings of advertised names that suggest this protocol.
     pub ble_name_prefixes: Vec<String>,
@@ -69,7 +69,7 @@ impl Descriptor {
     }
 }
 
-fn is_uuid(text: &str) -> bool {
+pub(crate) fn is_uuid(text: &str) -> bool {
     let groups = || text.split('-').map(str::len);
     text.bytes().all(|byte| byte.is_ascii_hexdigit() || byte == b'-')
         && (groups().eq([4]) || groups().eq([8, 4, 4, 4, 12]))

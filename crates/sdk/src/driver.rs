@@ -2,6 +2,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::ble::{Ble, Device};
 use crate::{CanId, Descriptor, Output, Setup, SetupError};
 
 /// One conversation with a battery. The collector makes a new driver for each connection.
@@ -20,7 +21,33 @@ pub trait Driver: Send + 'static {
     where
         Self: Sized;
 
-    /// Takes bytes from the link. Their boundaries mean nothing.
+    /// Describes the protocol's BLE form in full. What it returns replaces the descriptor's `ble_` fields.
+    fn ble() -> Ble
+    where
+        Self: Sized,
+    {
+        Ble::of(&Self::descriptor())
+    }
+
+    /// The options that are keys or passwords. The collector keeps each as text, takes it from a file if `NAME_file`
+    /// is set, and never shows it. Read one with [`Setup::secret`].
+    fn secret_options() -> Vec<String>
+    where
+        Self: Sized,
+    {
+        Vec::new()
+    }
+
+    /// Called in place of [`new`](Self::new) on a live BLE link, for a driver that needs the device's name or address.
+    /// `new` must still succeed, since it judges the options and reads captures.
+    fn for_device(setup: &Setup, device: &Device) -> Result<Self, SetupError>
+    where
+        Self: Sized,
+    {
+        Self::new(setup)
+    }
+
+    /// Takes bytes from the link. Their boundaries mean nothing, except with [`Ble::advertised_data`].
     fn handle_bytes(&mut self, bytes: &[u8], now: Duration, out: &mut Output) {}
 
     /// Takes a frame from a CAN bus.
@@ -57,6 +84,13 @@ pub trait Driver: Send + 'static {
         Self: Sized,
     {
         bytes.len()
+    }
+
+    /// Overwrites the passwords in one whole request of this driver before `packwatch record` saves it.
+    fn blank_request(request: &mut [u8])
+    where
+        Self: Sized,
+    {
     }
 }
 

@@ -9,6 +9,7 @@
 
 pub mod abi;
 mod bits;
+pub mod ble;
 pub mod checksum;
 pub mod conformance;
 mod descriptor;

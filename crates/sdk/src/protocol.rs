@@ -1,10 +1,12 @@
 use std::marker::PhantomData;
 use std::sync::Arc;
 
+use crate::ble::{Ble, Device};
 use crate::{Descriptor, Driver, Setup, SetupError};
 
 /// A kind of [`Driver`] as the collector sees it, whether it is built in, loaded from a library or run in a child
 /// process. Driver authors do not implement this.
+#[expect(unused_variables, reason = "the default methods ignore their input")]
 pub trait Protocol: Send + Sync {
     /// See [`Driver::descriptor`].
     fn descriptor(&self) -> &Descriptor;
@@ -14,6 +16,24 @@ pub trait Protocol: Send + Sync {
 
     /// See [`Driver::blank_secrets`].
     fn blank_secrets(&self, bytes: &mut [u8], at_end: bool) -> usize;
+
+    /// See [`Driver::ble`].
+    fn ble(&self) -> Ble {
+        Ble::of(self.descriptor())
+    }
+
+    /// See [`Driver::secret_options`].
+    fn secret_options(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// See [`Driver::for_device`].
+    fn open_device(&self, setup: &Setup, device: &Device) -> Result<Box<dyn Driver>, SetupError> {
+        self.open(setup)
+    }
+
+    /// See [`Driver::blank_request`].
+    fn blank_request(&self, request: &mut [u8]) {}
 }
 
 /// The protocol of a driver that is linked into this program.
@@ -37,6 +57,22 @@ impl<D: Driver> Protocol for Builtin<D> {
 
     fn blank_secrets(&self, bytes: &mut [u8], at_end: bool) -> usize {
         D::blank_secrets(bytes, at_end)
+    }
+
+    fn ble(&self) -> Ble {
+        D::ble()
+    }
+
+    fn secret_options(&self) -> Vec<String> {
+        D::secret_options()
+    }
+
+    fn open_device(&self, setup: &Setup, device: &Device) -> Result<Box<dyn Driver>, SetupError> {
+        Ok(Box::new(D::for_device(setup, device)?))
+    }
+
+    fn blank_request(&self, request: &mut [u8]) {
+        D::blank_request(request);
     }
 }
 

@@ -32,6 +32,26 @@ impl Setup {
         crate::options::parse(&self.options).map_err(SetupError::new)
     }
 
+    /// The text of an option that [`Driver::secret_options`](crate::Driver::secret_options) names, if it is set. Unlike
+    /// that of [`parse_options`](Self::parse_options), its error never quotes the value.
+    pub fn secret(&self, key: &str) -> Result<Option<&str>, SetupError> {
+        match self.options.get(key) {
+            None => Ok(None),
+            Some(serde_json::Value::String(text)) => Ok(Some(text)),
+            Some(_) => Err(SetupError::new(format!("`{key}` must be text; put it in quotes"))),
+        }
+    }
+
+    /// Fails if there is another option than `key`, for a driver that takes only that.
+    pub fn expect_only_option(&self, key: &str) -> Result<(), SetupError> {
+        match self.options.keys().find(|other| *other != key) {
+            Some(other) => {
+                Err(SetupError::new(format!("this protocol takes no options but `{key}`; remove `{other}`")))
+            }
+            None => Ok(()),
+        }
+    }
+
     /// Fails if there are options, for a driver that takes none.
     pub fn expect_no_options(&self) -> Result<(), SetupError> {
         match self.options.keys().next() {

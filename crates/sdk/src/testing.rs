@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::ble::Device;
 use crate::{Action, CanFrame, Driver, Info, Output, Reading, Rejection, Report, Settings, Setup, SetupError};
 
 /// How long a request may wait in [`Bench::converse`] before the battery sees it.
@@ -22,6 +23,11 @@ impl Bench {
     /// Opens a connection to a new `D`, as the collector would.
     pub fn open<D: Driver>(setup: &Setup) -> Result<Self, SetupError> {
         Ok(Self::with_driver(Box::new(D::new(setup)?)))
+    }
+
+    /// Opens a BLE connection to a new `D` on `device`.
+    pub fn open_device<D: Driver>(setup: &Setup, device: &Device) -> Result<Self, SetupError> {
+        Ok(Self::with_driver(Box::new(D::for_device(setup, device)?)))
     }
 
     /// Opens a connection to `driver`.

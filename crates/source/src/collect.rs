@@ -96,7 +96,7 @@ impl<'a> SourceTask<'a> {
         let could_not_open = self.reached == Reached::Nothing;
         self.reached = Reached::Nothing;
         let component = Some(self.component.clone());
-        let needs = LinkNeeds { component, ..config.link_needs(self.decoder.descriptor()) };
+        let needs = LinkNeeds { component, ..config.link_needs(self.decoder.protocol().as_ref()) };
         let interval = config.setup().interval;
         let protocol = self.decoder.protocol().clone();
         let opening = Box::pin(Connection::open(self.links, &config.link, needs, &mut self.decoder, interval));

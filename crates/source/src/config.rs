@@ -1,10 +1,11 @@
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use packwatch_config::Period;
 use packwatch_link::{LinkNeeds, LinkSpec, Pace};
 use packwatch_model::{Chemistry, Name, PackId, check_labels, check_name};
-use packwatch_sdk::{Descriptor, Input, Setup, Transport};
+use packwatch_sdk::{Input, Protocol, Setup, Transport};
 use serde::{Deserialize, Serialize};
 
 use crate::PackNaming;
@@ -115,8 +116,8 @@ impl SourceConfig {
     }
 
     /// Finds keys that do not suit the protocol.
-    pub fn check_against(&self, protocol: &Descriptor) -> Result<(), SourceProblem> {
-        let name = &protocol.name;
+    pub fn check_against(&self, protocol: &dyn Protocol) -> Result<(), SourceProblem> {
+        let name = &protocol.descriptor().name;
         if !suits(protocol, self.link.transport()) {
             let forms = [(Transport::Serial, "serial:, tcp:"), (Transport::Ble, "ble:"), (Transport::Can, "can:")];
             let forms: Vec<_> = forms.iter().filter(|(it, _)| suits(protocol, *it)).map(|(_, form)| *form).collect();
@@ -126,9 +127,12 @@ impl SourceConfig {
             ));
         }
         for (key, is_set) in [("addresses", !self.addresses.is_empty()), ("names", !self.names.is_empty())] {
-            if is_set && !protocol.shared_bus {
+            if is_set && !protocol.descriptor().shared_bus {
                 return Err((key, format!("`{name}` has one pack per link; remove it")));
             }
+        }
+        if self.release && protocol.ble().advertised_data.is_some() {
+            return Err(("release", format!("`{name}` is read without a connection; remove it")));
         }
         Ok(())
     }
@@ -146,10 +150,10 @@ impl SourceConfig {
     }
 
     /// What the link must provide for `protocol`.
-    pub fn link_needs(&self, protocol: &Descriptor) -> LinkNeeds {
+    pub fn link_needs(&self, protocol: &dyn Protocol) -> LinkNeeds {
         LinkNeeds {
-            baud: self.baud.or(protocol.baud_rates.first().copied()).or(Some(BRIDGE_BAUD)),
-            ble_profiles: protocol.ble_profiles.clone(),
+            baud: self.baud.or(protocol.descriptor().baud_rates.first().copied()).or(Some(BRIDGE_BAUD)),
+            ble: (self.link.transport() == Transport::Ble).then(|| Arc::new(protocol.ble())),
             adapter: self.adapter.clone(),
             pace: self.pace,
             ..LinkNeeds::default()
@@ -170,11 +174,13 @@ impl SourceConfig {
 }
 
 /// Whether a protocol can be spoken over a transport.
-pub(crate) fn suits(protocol: &Descriptor, transport: Transport) -> bool {
+pub(crate) fn suits(protocol: &dyn Protocol, transport: Transport) -> bool {
+    let input = protocol.descriptor().input;
     match transport {
-        Transport::Serial => protocol.input == Input::Bytes,
-        Transport::Ble => protocol.input == Input::Bytes && !protocol.ble_profiles.is_empty(),
-        Transport::Can => protocol.input == Input::Can,
+        // A stream keeps no boundaries between advertisements.
+        Transport::Serial => input == Input::Bytes && protocol.ble().advertised_data.is_none(),
+        Transport::Ble => input == Input::Bytes && protocol.ble().is_spoken(),
+        Transport::Can => input == Input::Can,
         Transport::Capture => true,
     }
 }

@@ -55,12 +55,26 @@ impl<'a> Connection<'a> {
         decoder: &'a mut Decoder,
         interval: Duration,
     ) -> Result<Self, ConnectionError> {
-        needs.can_ids = decoder.start()?;
+        if spec.transport() != Transport::Ble {
+            needs.can_ids = decoder.start()?;
+            let link = links.open(spec, &needs).await?;
+            return Ok(Self::over(link, decoder, interval));
+        }
+        // A BLE driver is told of its device, which is known only once it has been found.
         let link = links.open(spec, &needs).await?;
-        let max_delay = if spec.transport() == Transport::Ble { MAX_BLE_DELAY } else { MAX_DELAY };
+        if let Err(error) = decoder.start_on(link.ble_device()) {
+            link.close().await;
+            return Err(error.into());
+        }
+        Ok(Self::over(link, decoder, interval))
+    }
+
+    /// Joins an open link to a decoder that has just been started.
+    pub(crate) fn over(link: Link, decoder: &'a mut Decoder, interval: Duration) -> Self {
+        let max_delay = if link.ble_device().is_some() { MAX_BLE_DELAY } else { MAX_DELAY };
         let listening = Duration::from_secs(decoder.descriptor().listens_first_s.into());
         let now = Instant::now();
-        Ok(Self {
+        Self {
             link,
             decoder,
             opened_at: now,
@@ -74,7 +88,7 @@ impl<'a> Connection<'a> {
             has_sent: false,
             requests: Vec::new(),
             failure: None,
-        })
+        }
     }
 
     /// Sends the last step's requests, then waits for input or the driver's deadline and fills `step`.

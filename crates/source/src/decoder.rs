@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use packwatch_link::capture::Payload;
 use packwatch_model::{Body, DroppedValue, Info, Pack, Settings};
+use packwatch_sdk::ble::Device;
 use packwatch_sdk::{Action, CanId, Descriptor, Driver, Output, Protocol, Rejection, Report, Setup, SetupError};
 
 use crate::PackNaming;
@@ -102,9 +103,17 @@ impl Decoder {
 
     /// Makes a new driver for a new connection, and returns the CAN frames that it wants. Its first deadline is zero.
     pub fn start(&mut self) -> Result<Vec<CanId>, StartError> {
+        self.start_on(None)
+    }
+
+    /// Like [`Decoder::start`], on a link that may lead to a BLE device.
+    pub(crate) fn start_on(&mut self, device: Option<&Device>) -> Result<Vec<CanId>, StartError> {
         self.stop();
         let open = || {
-            let mut driver = self.protocol.open(&self.setup)?;
+            let mut driver = match device {
+                Some(device) => self.protocol.open_device(&self.setup, device)?,
+                None => self.protocol.open(&self.setup)?,
+            };
             if let Some(guard) = &mut self.guard {
                 guard.declare(driver.begin_probe(guard.known_addresses()));
             }

@@ -166,7 +166,7 @@ struct Attempt<'a> {
 /// Those that listen come first, so that no request collides with a bus master. Then come the usual baud rates.
 fn attempts<'a>(config: &SourceConfig, protocols: &'a [Arc<dyn Protocol>]) -> Vec<Attempt<'a>> {
     let mut attempts = Vec::new();
-    for protocol in protocols.iter().filter(|protocol| suits(protocol.descriptor(), config.link.transport())) {
+    for protocol in protocols.iter().filter(|protocol| suits(protocol.as_ref(), config.link.transport())) {
         let descriptor = protocol.descriptor();
         let bauds = match config.baud {
             None if matches!(config.link, LinkSpec::Serial(_)) => {
@@ -175,7 +175,7 @@ fn attempts<'a>(config: &SourceConfig, protocols: &'a [Arc<dyn Protocol>]) -> Ve
             baud => vec![baud],
         };
         for (baud_rank, baud) in bauds.into_iter().enumerate() {
-            let needs = LinkNeeds { baud, ..config.link_needs(descriptor) };
+            let needs = LinkNeeds { baud, ..config.link_needs(protocol.as_ref()) };
             attempts.push(Attempt { protocol, needs, baud_rank });
         }
     }

@@ -27,7 +27,7 @@ pub(crate) async fn replay(
     feed: &mut Feed,
     pipeline: &Pipeline,
 ) -> Result<(), ReplayError> {
-    let mut link = links.open(&config.link, &config.link_needs(decoder.descriptor())).await?;
+    let mut link = links.open(&config.link, &config.link_needs(decoder.protocol().as_ref())).await?;
     let mut replay = Replay {
         feed,
         pipeline,

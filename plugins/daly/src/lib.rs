@@ -11,6 +11,7 @@ mod values;
 
 use std::time::Duration;
 
+use packwatch_sdk::ble::{Ble, Rule};
 use packwatch_sdk::poll::Pacing;
 use packwatch_sdk::polled::{Codec, Frame, Pack, Polled, Reply, Request};
 use packwatch_sdk::{
@@ -53,6 +54,16 @@ impl Codec for DalyCodec {
             protections: faults::FAULT_BITS.own_names(),
             ..Descriptor::default()
         }
+    }
+
+    /// Nothing in an advertisement tells these boards from those that speak Modbus.
+    fn ble() -> Ble {
+        let companies = || [0x0102, 0x0104, 0x0302, 0x0303, 0x0402].into_iter().fold(Rule::new(), Rule::company);
+        Ble::of(&Self::descriptor())
+            // The ids belong to other firms, but the data ends in the letters `DL` or `JHB`.
+            .likely(companies().data(["*444C", "*444C00", "*4A4842"]))
+            .likely(companies().names(["JHB-*"]))
+            .possible(companies())
     }
 
     fn new(setup: &Setup) -> Result<Self, SetupError> {

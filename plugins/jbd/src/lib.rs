@@ -12,6 +12,7 @@ mod shape;
 
 use std::time::Duration;
 
+use packwatch_sdk::ble::{Ble, Gatt, Rule};
 use packwatch_sdk::poll::Pacing;
 use packwatch_sdk::polled::{Codec, Frame, Pack, Polled, Reply, Request};
 use packwatch_sdk::wire::{Wire, scaled};
@@ -21,6 +22,14 @@ use crate::frame::{BASIC, CELLS, MODEL, Message};
 
 /// Long enough for the rest of a reply whose length was damaged, and short enough to retry within the cycle.
 const RETRY_AFTER_DAMAGE: Duration = Duration::from_millis(200);
+
+/// The addresses of JBD's modules.
+const OWN_ADDRESSES: [&str; 7] =
+    ["A4:C1:37:*", "A5:C2:37:*", "A5:C2:39:*", "A5:C2:3A:*", "A2:C2:37:*", "AA:C2:37:*", "70:3E:97:*"];
+/// Those that JBD's modules share with all other products that have the same chip.
+const CHIP_MAKERS_ADDRESSES: [&str; 2] = ["A4:C1:38:*", "10:A5:62:*"];
+/// The boards' models, such as `SP04S034`, which is the name until a seller sets another.
+const MODEL_NAMES: [&str; 3] = ["SP##S###*", "DP##S###*", "AP##S###*"];
 
 /// The `jbd` protocol.
 pub type Jbd = Polled<JbdCodec>;
@@ -40,6 +49,17 @@ impl Codec for JbdCodec {
             ble_name_prefixes: vec!["JBD".into(), "xiaoxiang".into()],
             ..Descriptor::default()
         }
+    }
+
+    /// The names are the sellers', so the module's address says more. Eleksol packs have the second layout.
+    fn ble() -> Ble {
+        Ble::of(&Self::descriptor())
+            .gatt(Gatt::new("ff06", "ff07", "ff08"))
+            .likely(Rule::new().service("ff00").addresses(OWN_ADDRESSES))
+            .likely(Rule::new().service("ff06").addresses(OWN_ADDRESSES))
+            .likely(Rule::new().service("ff00").names(MODEL_NAMES))
+            .possible(Rule::new().service("ff00").addresses(CHIP_MAKERS_ADDRESSES))
+            .possible(Rule::new().service("ff00").company(0x007B).company(0x7B00))
     }
 
     fn new(setup: &Setup) -> Result<Self, SetupError> {

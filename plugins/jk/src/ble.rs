@@ -1,5 +1,6 @@
 use std::time::Duration;
 
+use packwatch_sdk::ble::{Ble, Gatt, Rule};
 use packwatch_sdk::{
     BleProfile, Checksums, Descriptor, Driver, Framer, Output, SafeRequests, Scan, Setup, SetupError, Transport,
     checksum,
@@ -36,6 +37,15 @@ impl Driver for Jk {
             protections: cell_info::own_protections(),
             ..Descriptor::default()
         }
+    }
+
+    fn ble() -> Ble {
+        // Many modules put the start of their address where the company id belongs, so an id alone proves little.
+        Ble::new()
+            .gatt(Gatt::new("ffe0", "ffe1", "ffe1"))
+            .likely(Rule::new().names(["JK-*", "JK_*"]))
+            .likely(Rule::new().service("ffe0").company(0x0B65).company(0x4B4A))
+            .possible(Rule::new().company(0x0B65).company(0x4B4A))
     }
 
     fn new(setup: &Setup) -> Result<Self, SetupError> {

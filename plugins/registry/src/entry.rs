@@ -1,5 +1,6 @@
 use std::sync::Arc;
 
+use packwatch_sdk::ble::Device;
 use packwatch_sdk::{Driver, Protocol, Setup, builtin};
 
 use crate::conversation::{Conversation, SampleError};
@@ -20,6 +21,8 @@ pub struct Entry {
     pub samples: &'static [&'static str],
     /// The setup for the samples, with any options that the driver needs.
     pub sample_setup: fn() -> Setup,
+    /// The name that the device of the samples advertises, for a driver that needs it.
+    pub device_name: &'static str,
     /// Picks out requests that [`packwatch_sdk::writes`] takes for writes, although the protocol's maker documents
     /// them as the way to ask for values. A probe never sends these.
     pub is_documented_poll: fn(&[u8]) -> bool,
@@ -36,6 +39,7 @@ impl Entry {
             manual: "",
             samples: &[],
             sample_setup: Setup::default,
+            device_name: "Sample",
             is_documented_poll: |_| false,
         }
     }
@@ -43,6 +47,11 @@ impl Entry {
     /// The protocol's name.
     pub fn name(&self) -> &str {
         &self.protocol.descriptor().name
+    }
+
+    /// The device of the samples, when they are sent over BLE.
+    pub fn sample_device(&self) -> Device {
+        Device::new([0xA4, 0xC1, 0x37, 0x00, 0x00, 0x01], Some(self.device_name))
     }
 
     /// The samples, parsed.

@@ -1,11 +1,11 @@
-use packwatch_sdk::BleProfile;
+use std::collections::BTreeMap;
+
 use uuid::Uuid;
 
-use super::uuid::parse_uuid;
 use crate::BleTarget;
 
 /// What a BLE device says of itself.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Advertisement {
     /// In upper case and with colons.
     pub address: String,
@@ -15,16 +15,13 @@ pub struct Advertisement {
     pub rssi_dbm: i16,
     /// The services that it advertises, which need not be all that it has.
     pub services: Vec<Uuid>,
-    /// The company ids of its manufacturer data.
-    pub company_ids: Vec<u16>,
+    /// Its latest manufacturer data, by company id and without it.
+    pub manufacturer_data: BTreeMap<u16, Vec<u8>>,
+    /// The services for which it advertises data.
+    pub service_data: Vec<Uuid>,
 }
 
 impl Advertisement {
-    /// Whether it advertises the service of `profile`. Many unrelated devices share those of batteries.
-    pub fn offers(&self, profile: &BleProfile) -> bool {
-        parse_uuid(&profile.service).is_some_and(|service| self.services.contains(&service))
-    }
-
     pub(super) fn is(&self, target: &BleTarget) -> bool {
         is_target(target, &self.address, self.name.as_deref())
     }
@@ -33,27 +30,37 @@ impl Advertisement {
     pub(super) fn merge(&mut self, later: Self) {
         self.rssi_dbm = later.rssi_dbm;
         self.name = later.name.or(self.name.take());
-        for service in later.services {
-            if !self.services.contains(&service) {
-                self.services.push(service);
-            }
-        }
-        self.company_ids.extend(later.company_ids);
-        self.company_ids.sort_unstable();
-        self.company_ids.dedup();
+        add_new(&mut self.services, later.services);
+        add_new(&mut self.service_data, later.service_data);
+        self.manufacturer_data.extend(later.manufacturer_data);
     }
 
-    /// Trims the name, which ANT boards end with a carriage return.
-    pub(super) fn tidied(self) -> Self {
-        let name = self.name.map(|name| name.trim().to_owned()).filter(|name| !name.is_empty());
+    /// Trims the name, which some modules pad with spaces or NULs, or end with a carriage return.
+    #[must_use]
+    pub fn tidied(self) -> Self {
+        let name = self.name.map(|name| trimmed(&name).to_owned()).filter(|name| !name.is_empty());
         Self { name, ..self }
     }
+}
+
+fn add_new(known: &mut Vec<Uuid>, later: Vec<Uuid>) {
+    for uuid in later {
+        if !known.contains(&uuid) {
+            known.push(uuid);
+        }
+    }
+}
+
+pub(super) fn trimmed(name: &str) -> &str {
+    name.trim_matches(|character: char| character.is_whitespace() || character.is_control())
 }
 
 pub(super) fn is_target(target: &BleTarget, address: &str, name: Option<&str>) -> bool {
     match target {
         BleTarget::Address(wanted) => wanted == address,
-        BleTarget::Name(wanted) => name.is_some_and(|name| name.trim().to_lowercase() == wanted.to_lowercase()),
+        BleTarget::Name(wanted) => {
+            name.is_some_and(|name| trimmed(name).to_lowercase() == trimmed(wanted).to_lowercase())
+        }
     }
 }
 

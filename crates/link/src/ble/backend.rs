@@ -31,6 +31,12 @@ pub(super) trait Adapter: Send + Sync {
     /// Starts to listen for advertisements. [`Scanner::stop`] always follows a success.
     async fn start_scan(&self) -> Result<Box<dyn Scanner>, BleError>;
 
+    /// Like [`Adapter::start_scan`], for the manufacturer data of one device that a scan has just heard. It goes on
+    /// beside other scanners and beside connections, and gives each advertisement once, as it comes.
+    async fn start_listening(&self, _address: &str) -> Result<Box<dyn Scanner>, BleError> {
+        self.start_scan().await
+    }
+
     /// A device that a scan has just heard, not yet connected.
     async fn device(&self, address: &str) -> Result<Box<dyn Device>, BleError>;
 
@@ -57,7 +63,7 @@ pub(super) trait Device: Send + Sync {
     /// The values that the characteristic notifies or indicates. They end when the connection does.
     async fn subscribe(&mut self, characteristic: &Characteristic) -> Result<Notifications, BleError>;
 
-    /// Makes one write, which fits the characteristic's MTU.
+    /// Makes one write, which fits the characteristic's MTU unless it asks for a response.
     async fn write(&self, characteristic: &Characteristic, value: &[u8], kind: WriteKind) -> Result<(), BleError>;
 
     async fn disconnect(&self);

@@ -1,11 +1,13 @@
 //! The backend for BlueZ, Linux's Bluetooth stack.
 //!
 //! btleplug listens for advertisements. Connections use its backend, bluez-async, directly, because btleplug keeps only
-//! the first characteristic of each UUID and some JK modules have two.
+//! the first characteristic of each UUID and some JK modules have two. So does a source that reads
+//! advertisements, because btleplug cannot keep a scan to BLE.
 
 mod bus;
 mod device;
 mod error;
+mod listener;
 mod scanner;
 
 use std::sync::Arc;
@@ -16,6 +18,7 @@ use bluez_async::{AdapterId, AdapterInfo, DeviceInfo};
 use self::bus::{Bus, Clients};
 use self::device::BluezDevice;
 use self::error::call;
+use self::listener::{BluezListener, ListenerCounts};
 use self::scanner::BluezScanner;
 use super::backend::{Adapter, Backend, Device, Scanner};
 use super::error::BleError;
@@ -24,6 +27,7 @@ use crate::spec::mac_address;
 #[derive(Default)]
 pub(super) struct Bluez {
     bus: Bus,
+    listener_counts: ListenerCounts,
 }
 
 #[async_trait]
@@ -34,7 +38,12 @@ impl Backend for Bluez {
         adapters.sort_by(|left, right| left.id.cmp(&right.id));
         let choices: Vec<_> = adapters.iter().map(AdapterChoice::from).collect();
         let info = &adapters[choose_adapter(&choices, wanted)?];
-        Ok(Arc::new(BluezAdapter { clients, id: info.id.clone(), address: info.mac_address.to_string() }))
+        Ok(Arc::new(BluezAdapter {
+            clients,
+            id: info.id.clone(),
+            address: info.mac_address.to_string(),
+            listener_counts: self.listener_counts.clone(),
+        }))
     }
 }
 
@@ -43,6 +52,7 @@ struct BluezAdapter {
     id: AdapterId,
     /// It stays when the adapter comes back under another name.
     address: String,
+    listener_counts: ListenerCounts,
 }
 
 #[async_trait]
@@ -55,10 +65,13 @@ impl Adapter for BluezAdapter {
         Ok(Box::new(BluezScanner::start(&self.clients.manager, &self.address).await?))
     }
 
+    async fn start_listening(&self, address: &str) -> Result<Box<dyn Scanner>, BleError> {
+        let device = self.device_info(address).await?;
+        Ok(Box::new(BluezListener::start(&self.clients.session, &device, &self.listener_counts).await?))
+    }
+
     async fn device(&self, address: &str) -> Result<Box<dyn Device>, BleError> {
-        let devices = call(self.clients.session.get_devices_on_adapter(&self.id)).await?;
-        let info = devices.into_iter().find(|info| info.mac_address.to_string() == address);
-        info.map(|info| self.wrap(info)).ok_or_else(|| BleError::NotFound { target: address.into() })
+        Ok(self.wrap(self.device_info(address).await?))
     }
 
     /// Those of every adapter, since a connection through any of them keeps the device from advertising.
@@ -69,6 +82,12 @@ impl Adapter for BluezAdapter {
 }
 
 impl BluezAdapter {
+    async fn device_info(&self, address: &str) -> Result<DeviceInfo, BleError> {
+        let devices = call(self.clients.session.get_devices_on_adapter(&self.id)).await?;
+        let info = devices.into_iter().find(|info| info.mac_address.to_string() == address);
+        info.ok_or_else(|| BleError::NotFound { target: address.into() })
+    }
+
     fn wrap(&self, info: DeviceInfo) -> Box<dyn Device> {
         Box::new(BluezDevice::new(self.clients.session.clone(), info))
     }

@@ -7,28 +7,29 @@ use std::os::unix::net::{SocketAddr, UnixDatagram};
 use std::sync::Arc;
 
 use futures::StreamExt;
-use tokio::sync::mpsc::{self, error::TrySendError};
+use packwatch_sdk::ble::Gatt;
 use tokio::sync::oneshot;
 
-use super::advertisement::is_target;
+use super::advertisement::{Advertisement, is_target};
 use super::backend::{Adapter, Device, Identity, Notifications};
+use super::caller::Caller;
 use super::error::BleError;
-use super::gatt::Channel;
+use super::gatt::Conversation;
+use super::radio::Radio;
 use super::stack::Stack;
-use crate::{BleTarget, LinkNeeds, OVERFLOWS};
+use crate::BleTarget;
 
 pub(super) struct Connection {
     pub(super) stack: Arc<Stack>,
-    pub(super) target: BleTarget,
-    pub(super) needs: LinkNeeds,
-    /// Closed when the caller has lost interest.
-    pub(super) notifications: mpsc::Sender<Vec<u8>>,
+    pub(super) caller: Caller,
+    pub(super) layouts: Vec<Gatt>,
 }
 
 /// A device that is ready to be written to.
 pub(super) struct Connected {
+    pub(super) advertisement: Advertisement,
     pub(super) device: Arc<dyn Device>,
-    pub(super) channel: Channel,
+    pub(super) conversation: Conversation,
 }
 
 impl Connection {
@@ -38,7 +39,7 @@ impl Connection {
             Ok((connected, notifications, _claim)) => {
                 let device = connected.device.clone();
                 if opened.send(Ok(connected)).is_ok() {
-                    let _ = self.unless_abandoned(self.forward(notifications)).await;
+                    let _ = self.caller.unless_gone(self.forward(notifications)).await;
                 }
                 device.disconnect().await;
             }
@@ -47,16 +48,17 @@ impl Connection {
     }
 
     async fn open(&self) -> Result<(Connected, Notifications, Claim), BleError> {
-        let radio = self.stack.radio(self.needs.adapter.as_deref()).await?;
-        self.unless_abandoned(clear_leftovers(radio.adapter(), &self.target)).await??;
-        let (address, _guard) = self.unless_abandoned(radio.find(&self.target)).await??;
-        let mut device = self.unless_abandoned(radio.adapter().device(&address)).await??;
-        let claim = Claim::new(&address)?;
+        let caller = &self.caller;
+        let radio = self.stack.radio(caller.adapter.as_deref()).await?;
+        caller.unless_gone(clear_leftovers(radio.adapter(), &caller.target)).await??;
+        let (advertisement, _guard) = caller.unless_gone(radio.find(&caller.target)).await??;
+        let mut device = caller.unless_gone(radio.adapter().device(&advertisement.address)).await??;
+        let claim = Claim::new(&advertisement.address)?;
 
-        match self.unless_abandoned(self.subscribe(device.as_mut())).await.flatten() {
-            Ok((channel, notifications)) => {
-                self.stack.have_worked.lock().insert(address);
-                Ok((Connected { device: device.into(), channel }, notifications, claim))
+        match caller.unless_gone(self.subscribe(&radio, device.as_mut())).await.flatten() {
+            Ok((conversation, notifications)) => {
+                self.stack.have_worked.lock().insert(advertisement.address.clone());
+                Ok((Connected { advertisement, device: device.into(), conversation }, notifications, claim))
             }
             Err(error) => {
                 // A stack goes on trying until it is told to stop, and that must be while the adapter is ours.
@@ -66,10 +68,27 @@ impl Connection {
         }
     }
 
-    async fn subscribe(&self, device: &mut dyn Device) -> Result<(Channel, Notifications), BleError> {
-        let channel = Channel::connect(device, &self.needs.ble_profiles).await?;
-        let notifications = device.subscribe(&channel.notify).await?;
-        Ok((channel, notifications))
+    async fn subscribe(
+        &self,
+        radio: &Radio,
+        device: &mut dyn Device,
+    ) -> Result<(Conversation, Notifications), BleError> {
+        let address = device.identity().address.clone();
+        let needs_quiet = self.stack.were_aborted.lock().remove(&address);
+        let _quiet = if needs_quiet { Some(radio.quiet().write().await) } else { None };
+        let connected = Conversation::connect(device, &self.layouts).await;
+        // Quiet that did not help is not asked for twice in a row, lest a weak pack keep the listeners deaf.
+        let needs_quiet_next = match &connected {
+            Ok(_) => needs_quiet,
+            Err(error) => !needs_quiet && error.is_aborted_attempt(),
+        };
+        if needs_quiet_next {
+            self.stack.were_aborted.lock().insert(address);
+        }
+        let conversation = connected?;
+        let notifications = device.subscribe(conversation.notifying()).await?;
+        conversation.unlock(device).await?;
+        Ok((conversation, notifications))
     }
 
     /// When a device demands security and pairing fails, all that shows is a hang-up.
@@ -83,27 +102,14 @@ impl Connection {
 
     /// Passes notifications on until the device is gone.
     async fn forward(&self, mut notifications: Notifications) {
-        let overflows = self.needs.component.as_ref().map(|component| component.counter(&OVERFLOWS, None));
         while let Some(value) = notifications.next().await {
-            if !value.is_empty()
-                && let Err(TrySendError::Full(_)) = self.notifications.try_send(value)
-                && let Some(overflows) = &overflows
-            {
-                overflows.add(1);
-            }
-        }
-    }
-
-    async fn unless_abandoned<T>(&self, step: impl Future<Output = T>) -> Result<T, BleError> {
-        tokio::select! {
-            result = step => Ok(result),
-            () = self.notifications.closed() => Err(BleError::Abandoned),
+            self.caller.pass_on(value);
         }
     }
 }
 
 /// Ends a connection that nobody owns any more. While it lasts, the device does not advertise.
-async fn clear_leftovers(adapter: &dyn Adapter, target: &BleTarget) -> Result<(), BleError> {
+pub(super) async fn clear_leftovers(adapter: &dyn Adapter, target: &BleTarget) -> Result<(), BleError> {
     for device in adapter.connected_devices().await? {
         let Identity { address, name, .. } = device.identity();
         if is_target(target, address, name.as_deref()) {

@@ -43,6 +43,12 @@ pub enum BleError {
     )]
     Connect { address: String, cause: String },
     #[error(
+        "cannot connect to {address}: BlueZ seems to try Bluetooth Classic in place of BLE ({cause}); set \
+         `ControllerMode = le` in /etc/bluetooth/main.conf, run `bluetoothctl remove {address}` and then \
+         `sudo systemctl restart bluetooth`"
+    )]
+    Classic { address: String, cause: String },
+    #[error(
         "{address} accepts a connection but not its use, which looks like missing pairing; stop packwatch and run \
          `bluetoothctl pair {address}`, or if the signal is weak, move the adapter closer"
     )]
@@ -52,10 +58,19 @@ pub enum BleError {
          clear what BlueZ remembers with `bluetoothctl remove {address}`"
     )]
     NoProfile { address: String, wanted: String },
+    #[error("the driver asks to send, but its BLE form has nothing to write to; report this to its author")]
+    NothingToWriteTo,
     #[error("this protocol has no BLE form; check it, or use another kind of link")]
     NotOverBle,
     #[error("the BLE connection to {address} was lost; if that goes on, check the signal with `packwatch scan`")]
     Lost { address: String },
     #[error("the attempt to connect over BLE was abandoned")]
     Abandoned,
+}
+
+impl BleError {
+    /// Whether the adapter itself broke off a connection attempt, as some do when they scan at the same time.
+    pub(super) fn is_aborted_attempt(&self) -> bool {
+        matches!(self, Self::Connect { cause, .. } if cause.contains("abort"))
+    }
 }

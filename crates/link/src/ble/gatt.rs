@@ -1,7 +1,6 @@
 //! Choosing a device's characteristics, and writing to it.
 
-use packwatch_sdk::BleProfile;
-use uuid::Uuid;
+use packwatch_sdk::ble::{Gatt, WriteType};
 
 use super::backend::{Characteristic, Device, WriteKind};
 use super::error::BleError;
@@ -11,46 +10,124 @@ use super::uuid::parse_uuid;
 const MIN_MTU_BYTES: u16 = 23;
 const WRITE_HEADER_BYTES: u16 = 3;
 
-/// The two characteristics that carry a conversation. They may be one and the same.
-pub(super) struct Channel {
-    pub(super) profile: BleProfile,
-    pub(super) notify: Characteristic,
-    write: Characteristic,
+/// A connected device's characteristics, and those of them that are in use.
+pub(super) struct Conversation {
+    characteristics: Vec<Characteristic>,
+    channel: Channel,
+}
+
+impl Conversation {
+    /// Connects, and takes the first of `layouts` that the device has.
+    pub(super) async fn connect(device: &mut dyn Device, layouts: &[Gatt]) -> Result<Self, BleError> {
+        let mut services: Vec<_> = layouts.iter().flat_map(Gatt::services).map(|uuid| uuid.to_uppercase()).collect();
+        services.sort();
+        services.dedup();
+        let wanted: Vec<_> = services.iter().filter_map(|service| parse_uuid(service)).collect();
+        let characteristics = device.connect(&wanted).await?;
+        match Channel::first_of(layouts, &characteristics) {
+            Some(channel) => Ok(Self { characteristics, channel }),
+            None => {
+                Err(BleError::NoProfile { address: device.identity().address.clone(), wanted: services.join(" or ") })
+            }
+        }
+    }
+
+    pub(super) fn notifying(&self) -> &Characteristic {
+        &self.channel.notify
+    }
+
+    pub(super) fn has_any(&self, layouts: &[Gatt]) -> bool {
+        Channel::first_of(layouts, &self.characteristics).is_some()
+    }
+
+    /// Takes the first of `layouts` that the device has, if that notifies where the present one does.
+    pub(super) fn change(&mut self, layouts: &[Gatt]) -> bool {
+        match Channel::first_of(layouts, &self.characteristics) {
+            Some(channel) if channel.notify.handle == self.channel.notify.handle => {
+                self.channel = channel;
+                true
+            }
+            _ => false,
+        }
+    }
+
+    /// Writes the layout's constant, if it has one and the device has a place for it.
+    pub(super) async fn unlock(&self, device: &dyn Device) -> Result<(), BleError> {
+        match &self.channel.unlock {
+            Some((writer, value)) => writer.write(device, value).await,
+            None => Ok(()),
+        }
+    }
+
+    pub(super) async fn write(&self, device: &dyn Device, request: &[u8]) -> Result<(), BleError> {
+        self.channel.requests.as_ref().ok_or(BleError::NothingToWriteTo)?.write(device, request).await
+    }
+}
+
+/// A layout as one device has it.
+struct Channel {
+    notify: Characteristic,
+    requests: Option<Writer>,
+    unlock: Option<(Writer, Vec<u8>)>,
 }
 
 impl Channel {
-    /// Connects, and takes the first of `profiles` that the device has.
-    pub(super) async fn connect(device: &mut dyn Device, profiles: &[BleProfile]) -> Result<Self, BleError> {
-        let services: Vec<Uuid> = profiles.iter().filter_map(|profile| parse_uuid(&profile.service)).collect();
-        let characteristics = device.connect(&services).await?;
-        profiles.iter().find_map(|profile| Self::of_profile(profile, &characteristics)).ok_or_else(|| {
-            let mut wanted: Vec<_> = profiles.iter().map(|profile| profile.service.to_uppercase()).collect();
-            wanted.sort();
-            wanted.dedup();
-            BleError::NoProfile { address: device.identity().address.clone(), wanted: wanted.join(" or ") }
-        })
+    fn first_of(layouts: &[Gatt], characteristics: &[Characteristic]) -> Option<Self> {
+        layouts.iter().find_map(|layout| Self::of(layout, characteristics))
     }
 
     /// Chooses by what each can do, since two may have the same UUID.
-    fn of_profile(profile: &BleProfile, characteristics: &[Characteristic]) -> Option<Self> {
-        let service = parse_uuid(&profile.service)?;
-        let with_uuid = |uuid: &str| {
-            let uuid = parse_uuid(uuid);
-            characteristics.iter().filter(move |one| one.service == service && Some(one.uuid) == uuid)
+    fn of(layout: &Gatt, characteristics: &[Characteristic]) -> Option<Self> {
+        let find = |service: &str, uuid: &str, is_able: fn(&Characteristic) -> bool| {
+            let service = parse_uuid(service)?;
+            let uuid = parse_uuid(uuid)?;
+            characteristics.iter().find(|one| one.service == service && one.uuid == uuid && is_able(one))
         };
-        let notify = with_uuid(&profile.notify).find(|one| one.can_notify)?;
-        let write =
-            with_uuid(&profile.write).find(|one| one.can_write_with_response || one.can_write_without_response)?;
-        Some(Self { profile: profile.clone(), notify: notify.clone(), write: write.clone() })
+        let can_write = |one: &Characteristic| one.can_write_with_response || one.can_write_without_response;
+
+        let notify = find(&layout.service, &layout.notify, |one| one.can_notify)?.clone();
+        let requests = match &layout.write {
+            Some(uuid) => {
+                let service = layout.write_service.as_ref().unwrap_or(&layout.service);
+                Some(Writer::new(find(service, uuid, can_write)?, layout.write_type, layout.write_bytes))
+            }
+            None => None,
+        };
+        let unlock = layout.unlock.as_ref().and_then(|unlock| {
+            let characteristic = find(&layout.service, &unlock.characteristic, can_write)?;
+            // The response shows that it has arrived before the first request does.
+            Some((Writer::new(characteristic, Some(WriteType::WithResponse), None), unlock.value.clone()))
+        });
+        Some(Self { notify, requests, unlock })
+    }
+}
+
+/// How one characteristic is written.
+struct Writer {
+    characteristic: Characteristic,
+    kind: WriteKind,
+    piece_bytes: u16,
+}
+
+impl Writer {
+    /// Without a wish, it writes as the vendors' apps do: without response where that is offered.
+    fn new(characteristic: &Characteristic, wish: Option<WriteType>, write_bytes: Option<u16>) -> Self {
+        let wants_response = wish == Some(WriteType::WithResponse) && characteristic.can_write_with_response;
+        let has_response = wants_response || !characteristic.can_write_without_response;
+        let fitting_bytes = characteristic.mtu_bytes.unwrap_or_default().max(MIN_MTU_BYTES) - WRITE_HEADER_BYTES;
+        let piece_bytes = match write_bytes {
+            // The stack makes a long write of what does not fit.
+            Some(bytes) if has_response => bytes,
+            Some(bytes) => bytes.min(fitting_bytes),
+            None => fitting_bytes,
+        };
+        let kind = if has_response { WriteKind::WithResponse } else { WriteKind::WithoutResponse };
+        Self { characteristic: characteristic.clone(), kind, piece_bytes: piece_bytes.max(1) }
     }
 
-    /// Writes as the vendors' apps do: without response where that is offered.
-    pub(super) async fn write(&self, device: &dyn Device, request: &[u8]) -> Result<(), BleError> {
-        let kind =
-            if self.write.can_write_without_response { WriteKind::WithoutResponse } else { WriteKind::WithResponse };
-        let piece_bytes = self.write.mtu_bytes.unwrap_or_default().max(MIN_MTU_BYTES) - WRITE_HEADER_BYTES;
-        for piece in request.chunks(piece_bytes.into()) {
-            device.write(&self.write, piece, kind).await.map_err(|error| match error {
+    async fn write(&self, device: &dyn Device, value: &[u8]) -> Result<(), BleError> {
+        for piece in value.chunks(self.piece_bytes.into()) {
+            device.write(&self.characteristic, piece, self.kind).await.map_err(|error| match error {
                 BleError::Unpaired { .. } => error,
                 _ => BleError::Lost { address: device.identity().address.clone() },
             })?;

@@ -1,4 +1,7 @@
 //! Taking turns on an adapter. Many abort a connection attempt if they scan or make another at the same time.
+//!
+//! Sources that read advertisements take no turns, since each pause costs readings. They only give way to an attempt
+//! that asks for [quiet](Radio::quiet).
 
 use std::cmp::Reverse;
 use std::collections::HashMap;
@@ -6,7 +9,7 @@ use std::collections::hash_map::Entry;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::{Mutex, OwnedMutexGuard};
+use tokio::sync::{Mutex, OwnedMutexGuard, RwLock};
 use tokio::time::Instant;
 
 use super::advertisement::Advertisement;
@@ -17,17 +20,24 @@ use crate::BleTarget;
 /// Batteries advertise at least once a second. This is also short enough that a dual-mode adapter, which turns to
 /// Bluetooth Classic after 5 s, never does.
 const SEARCH_DURATION: Duration = Duration::from_secs(3);
+/// How long the name may take to follow the address. Some devices have none.
+const NAME_DELAY: Duration = Duration::from_secs(1);
 /// BlueZ forgets a device 30 s after it was last heard, and cannot connect to it then.
 const FRESH_FOR: Duration = Duration::from_secs(15);
 
 /// One adapter, given to its users in the order in which they asked.
 pub(super) struct Radio {
     adapter: Arc<dyn Adapter>,
-    last_scan: LastScan,
+    turns: Turns,
 }
 
 /// Shared by all users of an adapter.
-pub(super) type LastScan = Arc<Mutex<Option<Scan>>>;
+#[derive(Clone, Default)]
+pub(super) struct Turns {
+    last_scan: Arc<Mutex<Option<Scan>>>,
+    quiet: Arc<RwLock<()>>,
+}
+
 /// Nobody else scans or connects while this is held.
 pub(super) type AdapterGuard = OwnedMutexGuard<Option<Scan>>;
 
@@ -39,27 +49,32 @@ pub(super) struct Scan {
 }
 
 impl Radio {
-    pub(super) fn new(adapter: Arc<dyn Adapter>, last_scan: LastScan) -> Self {
-        Self { adapter, last_scan }
+    pub(super) fn new(adapter: Arc<dyn Adapter>, turns: Turns) -> Self {
+        Self { adapter, turns }
     }
 
     pub(super) fn adapter(&self) -> &dyn Adapter {
         self.adapter.as_ref()
     }
 
+    /// Each listener holds this for reading while it listens, and lets go when somebody waits to write.
+    pub(super) fn quiet(&self) -> &RwLock<()> {
+        &self.turns.quiet
+    }
+
     pub(super) async fn survey(&self, duration: Duration) -> Result<Vec<Advertisement>, BleError> {
-        let guard = self.last_scan.clone().lock_owned().await;
+        let guard = self.turns.last_scan.clone().lock_owned().await;
         let (Scan { mut heard, .. }, _guard) = self.scan(guard, duration, None).await?;
         heard.sort_by_key(|device| (Reverse(device.rssi_dbm), device.address.clone()));
         Ok(heard)
     }
 
-    /// Finds the address of a device that is advertising, and keeps the adapter for connecting to it.
+    /// Finds a device that is advertising, and keeps the adapter for connecting to it.
     ///
     /// One scan answers everybody who waited for it. So any number of absent packs delay another by a single scan.
-    pub(super) async fn find(&self, target: &BleTarget) -> Result<(String, AdapterGuard), BleError> {
+    pub(super) async fn find(&self, target: &BleTarget) -> Result<(Advertisement, AdapterGuard), BleError> {
         let asked = Instant::now();
-        let mut guard = self.last_scan.clone().lock_owned().await;
+        let mut guard = self.turns.last_scan.clone().lock_owned().await;
         // A name is listened for to the end, lest the wrong one of two namesakes be logged as this pack.
         let stop_at = match target {
             BleTarget::Address(address) => Some(address.clone()),
@@ -69,8 +84,17 @@ impl Radio {
             Some(scan) => (scan, guard),
             None => self.scan(guard, SEARCH_DURATION, stop_at).await?,
         };
-        let address = guard.insert(scan).take(target)?;
-        Ok((address, guard))
+        let advertisement = guard.insert(scan).take(target)?;
+        Ok((advertisement, guard))
+    }
+
+    /// Like [`Radio::find`], but leaves the sighting for a connection that follows.
+    pub(super) async fn hear(&self, target: &BleTarget) -> Result<Advertisement, BleError> {
+        let (advertisement, mut guard) = self.find(target).await?;
+        if let Some(scan) = guard.as_mut() {
+            scan.heard.push(advertisement.clone());
+        }
+        Ok(advertisement)
     }
 
     /// Scans in a task, which keeps the adapter until the scan has stopped even if the caller has gone.
@@ -93,15 +117,15 @@ impl Radio {
     }
 }
 
-/// What is heard, by address, until `duration` has passed or the device at `stop_at` is among it.
+/// What is heard, by address, until `duration` has passed or the device at `stop_at` has said who it is.
 async fn listen(
     scanner: &mut dyn Scanner,
     duration: Duration,
     stop_at: Option<&str>,
 ) -> Result<HashMap<String, Advertisement>, BleError> {
-    let start = Instant::now();
+    let mut end = Instant::now() + duration;
     let mut heard = HashMap::<_, Advertisement>::new();
-    while start.elapsed() < duration && stop_at.is_none_or(|address| !heard.contains_key(address)) {
+    while Instant::now() < end {
         for advertisement in scanner.next().await?.into_iter().map(Advertisement::tidied) {
             match heard.entry(advertisement.address.clone()) {
                 Entry::Occupied(known) => known.into_mut().merge(advertisement),
@@ -109,6 +133,11 @@ async fn listen(
                     place.insert(advertisement);
                 }
             }
+        }
+        match stop_at.and_then(|address| heard.get(address)) {
+            Some(device) if device.name.is_some() => break,
+            Some(_) => end = end.min(Instant::now() + NAME_DELAY),
+            None => {}
         }
     }
     Ok(heard)
@@ -122,14 +151,14 @@ impl Scan {
     }
 
     /// A sighting is used once: after a failure, the device must be heard again before it may hold up the others.
-    fn take(&mut self, target: &BleTarget) -> Result<String, BleError> {
-        let found = self.heard.extract_if(.., |device| device.is(target));
-        let mut addresses: Vec<_> = found.map(|device| device.address).collect();
+    fn take(&mut self, target: &BleTarget) -> Result<Advertisement, BleError> {
+        let mut found: Vec<_> = self.heard.extract_if(.., |device| device.is(target)).collect();
+        let mut addresses: Vec<_> = found.iter().map(|device| device.address.clone()).collect();
         addresses.sort();
         let (BleTarget::Address(text) | BleTarget::Name(text)) = target;
         match addresses.len() {
             0 => Err(BleError::NotFound { target: text.clone() }),
-            1 => Ok(addresses.remove(0)),
+            1 => Ok(found.remove(0)),
             _ => Err(BleError::SharedName { name: text.clone(), addresses }),
         }
     }
@@ -143,9 +172,7 @@ mod tests {
         let advertisement = |(address, name): &(&str, &str)| Advertisement {
             address: address.to_string(),
             name: Some(name.to_string()),
-            rssi_dbm: -60,
-            services: Vec::new(),
-            company_ids: Vec::new(),
+            ..Advertisement::default()
         };
         Scan { ended: Instant::now(), is_complete, heard: devices.iter().map(advertisement).collect() }
     }
@@ -172,7 +199,7 @@ mod tests {
         let mut scan = scan_of(&[("B", "JK"), ("A", "JK"), ("C", "ANT")], true);
         let mut take = |name: &str| scan.take(&BleTarget::Name(name.into())).map_err(|error| error.to_string());
         assert!(take("JK").unwrap_err().ends_with("name one by its address: A, B"));
-        assert_eq!(take("ANT").unwrap(), "C");
+        assert_eq!(take("ANT").unwrap().address, "C");
         assert!(take("ANT").unwrap_err().contains("was not found"));
     }
 }

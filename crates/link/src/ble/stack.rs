@@ -6,24 +6,31 @@ use parking_lot::Mutex;
 
 use super::backend::Backend;
 use super::error::BleError;
-use super::radio::{LastScan, Radio};
+use super::radio::{Radio, Turns};
 
 pub(super) struct Stack {
     backend: Box<dyn Backend>,
     /// By the adapter's id.
-    last_scans: Mutex<HashMap<String, LastScan>>,
+    turns: Mutex<HashMap<String, Turns>>,
     /// The addresses of devices that have accepted a subscription. If one hangs up later, pairing is not the cause.
     pub(super) have_worked: Mutex<HashSet<String>>,
+    /// The addresses of devices whose connection the adapter broke off. Listeners pause for the next attempt.
+    pub(super) were_aborted: Mutex<HashSet<String>>,
 }
 
 impl Stack {
     pub(super) fn new(backend: impl Backend + 'static) -> Self {
-        Self { backend: Box::new(backend), last_scans: Mutex::default(), have_worked: Mutex::default() }
+        Self {
+            backend: Box::new(backend),
+            turns: Mutex::default(),
+            were_aborted: Mutex::default(),
+            have_worked: Mutex::default(),
+        }
     }
 
     pub(super) async fn radio(&self, wanted: Option<&str>) -> Result<Radio, BleError> {
         let adapter = self.backend.adapter(wanted).await?;
-        let last_scan = self.last_scans.lock().entry(adapter.id().into()).or_default().clone();
-        Ok(Radio::new(adapter, last_scan))
+        let turns = self.turns.lock().entry(adapter.id().into()).or_default().clone();
+        Ok(Radio::new(adapter, turns))
     }
 }

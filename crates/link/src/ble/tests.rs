@@ -2,12 +2,15 @@
 
 #![allow(clippy::unwrap_used, reason = "helpers of tests fail by panicking too")]
 
+mod layouts;
+mod listening;
+
 use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
 use futures::{StreamExt, stream};
-use packwatch_sdk::BleProfile;
+use packwatch_sdk::ble::{Ble, Gatt};
 use parking_lot::Mutex;
 use tokio::time::{sleep, timeout};
 use uuid::Uuid;
@@ -37,6 +40,8 @@ enum Behaviour {
     Works,
     IsLeftConnected,
     NeverAnswers,
+    /// The adapter cannot scan and connect at once.
+    NeedsQuiet,
     HangsUpOnSubscription,
     HangsUpAfterOneValue,
 }
@@ -54,6 +59,11 @@ impl Air {
 
     fn log(&self) -> String {
         self.log.lock().join(", ")
+    }
+
+    fn is_scanning(&self) -> bool {
+        let log = self.log();
+        log.matches("scan").count() > log.matches("stop").count()
     }
 
     fn wrap(&self, battery: &Battery) -> Box<dyn Device> {
@@ -98,9 +108,10 @@ impl Scanner for Air {
         let mut heard = Vec::new();
         for (battery, rssi_dbm) in self.batteries.iter().zip(-70..) {
             let address = battery.address.clone();
-            let bare = Advertisement { address, name: None, rssi_dbm, services: Vec::new(), company_ids: Vec::new() };
+            let bare = Advertisement { address, rssi_dbm, ..Advertisement::default() };
             heard.push(Advertisement { name: Some(battery.name.into()), ..bare.clone() });
-            heard.push(Advertisement { services: vec![uuid("ffe0")], company_ids: vec![0x0B65], ..bare });
+            let manufacturer_data = [(0x0B65, battery.name.into())].into();
+            heard.push(Advertisement { services: vec![uuid("ffe0")], manufacturer_data, ..bare });
         }
         Ok(heard)
     }
@@ -120,6 +131,10 @@ impl Device for FakeDevice {
         self.air.note("connect");
         if self.battery.behaviour == Behaviour::NeverAnswers {
             std::future::pending::<()>().await;
+        }
+        if self.battery.behaviour == Behaviour::NeedsQuiet && self.air.is_scanning() {
+            let cause = "le-connection-abort-by-local".into();
+            return Err(BleError::Connect { address: self.battery.address.clone(), cause });
         }
         Ok(self.battery.characteristics.clone())
     }
@@ -172,8 +187,12 @@ fn in_range(batteries: &[Battery]) -> (Air, Bluetooth) {
 }
 
 async fn open(bluetooth: &Bluetooth, name: &str) -> Result<BleLink, BleError> {
-    let ble_profiles = vec![BleProfile::new("ff00", "ff01", "ff02"), BleProfile::new("ffe0", "ffe1", "ffe1")];
-    bluetooth.open(&BleTarget::Name(name.into()), &LinkNeeds { ble_profiles, ..LinkNeeds::default() }).await
+    let ble = Ble::new().gatt(Gatt::new("ff00", "ff01", "ff02")).gatt(Gatt::new("ffe0", "ffe1", "ffe1"));
+    open_as(bluetooth, name, ble).await
+}
+
+async fn open_as(bluetooth: &Bluetooth, name: &str, ble: Ble) -> Result<BleLink, BleError> {
+    bluetooth.open(&BleTarget::Name(name.into()), &LinkNeeds { ble: Some(ble.into()), ..LinkNeeds::default() }).await
 }
 
 #[tokio::test(start_paused = true)]
@@ -186,7 +205,7 @@ async fn two_characteristics_with_one_uuid_are_told_apart_by_what_they_can_do() 
     ];
     let (air, bluetooth) = in_range(&[Battery { characteristics, ..battery("twin", "JK-B2A\r", Behaviour::Works) }]);
     let mut link = open(&bluetooth, "jk-b2a").await.unwrap();
-    assert_eq!(link.profile().service, "ffe0");
+    assert_eq!(link.device().name.as_deref(), Some("JK-B2A"));
     assert_eq!(link.receive().await.unwrap(), [0x55, 0xAA]);
     link.send(&[0; 25]).await.unwrap();
     link.close().await;
@@ -229,7 +248,7 @@ async fn a_survey_joins_what_each_device_said_and_lists_the_strongest_first() {
     let heard = bluetooth.survey(Duration::from_secs(1), None).await.unwrap();
     assert_eq!(heard.iter().map(|device| device.name.as_deref().unwrap()).collect::<Vec<_>>(), ["Near", "Far"]);
     assert_eq!(heard[0].services, [uuid("ffe0")]);
-    assert_eq!(heard[0].company_ids, [0x0B65]);
+    assert_eq!(heard[0].manufacturer_data[&0x0B65], b"Near\r");
 }
 
 #[tokio::test(start_paused = true)]

@@ -4,7 +4,7 @@ use uuid::Uuid;
 const BLUETOOTH_BASE: u128 = 0x0000_0000_0000_1000_8000_0080_5F9B_34FB;
 
 /// Reads a 16-bit UUID such as `ffe0`, or a full one.
-pub(super) fn parse_uuid(text: &str) -> Option<Uuid> {
+pub fn parse_uuid(text: &str) -> Option<Uuid> {
     if text.len() != 4 {
         return text.parse().ok();
     }

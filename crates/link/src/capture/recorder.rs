@@ -55,8 +55,10 @@ impl<W: Write> Recorder<W> {
         self.write_safe_lines(self.held.len() - self.safe_bytes > MAX_HELD_BYTES)
     }
 
-    /// Records a request.
+    /// Records a request, with its passwords blanked.
     pub fn sent(&mut self, time: Timestamp, request: &[u8]) -> io::Result<()> {
+        let mut request = request.to_vec();
+        self.protocol.blank_request(&mut request);
         self.lines.push_back((time, Line::Ready(format!("tx {}", hex::encode_upper(request)))));
         self.write_safe_lines(false)
     }

@@ -168,7 +168,7 @@ impl<W: Write> OwnLink<W> {
             }
         };
         Ok(Self {
-            needs: source.config.link_needs(decoder.descriptor()),
+            needs: source.config.link_needs(decoder.protocol().as_ref()),
             recording: Recording::new(output, decoder.protocol().clone())?,
             decoder,
             source,

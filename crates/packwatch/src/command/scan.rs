@@ -1,16 +1,21 @@
+mod heard;
+
 use std::io::Write;
+use std::path::PathBuf;
 
 use anyhow::anyhow;
 use packwatch_config::Period;
 use packwatch_link::{Advertisement, LinkSpec, Links, can_interfaces, serial_ports};
-use packwatch_sdk::Descriptor;
-use packwatch_source::{Detected, Source, probe};
+use packwatch_source::{Confidence, Detected, Recognizer, Source, probe};
 
 use crate::configuration::{ConfigArgs, SourceArgs};
 use crate::failure::Failure;
 use crate::protocols::Protocols;
 use crate::service::{block_on, until_signal};
 use crate::table::{self, printable};
+
+/// A longer list, as for a service that half of all modules have, tells a reader nothing.
+const MAX_NAMED_CANDIDATES: usize = 5;
 
 #[derive(clap::Args)]
 #[command(
@@ -24,6 +29,9 @@ pub(crate) struct Args {
     /// List every Bluetooth device, not only those that look like batteries
     #[arg(long)]
     all: bool,
+    /// Name the advertisements in a JSON file, in place of looking at this machine
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["link", "adapter", "duration"])]
+    from: Option<PathBuf>,
     #[command(flatten)]
     config: ConfigArgs,
     #[command(flatten, next_help_heading = "Probing one link")]
@@ -31,6 +39,10 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<(), Failure> {
+    if let Some(path) = &args.from {
+        let devices = heard::read(path).map_err(Failure::usage)?;
+        return Ok(list_devices(devices, args.all, &args.config.protocols().map_err(Failure::usage)?)?);
+    }
     block_on(until_signal(async |links, stop| {
         let scan = async {
             match args.source.id() {
@@ -56,14 +68,7 @@ async fn survey(args: &Args, protocols: &Protocols, links: &Links) -> Result<(),
     )?;
 
     match links.scan_ble(args.duration.0, args.source.adapter.as_deref()).await {
-        Ok(devices) => {
-            let rows = devices.into_iter().filter_map(|device| {
-                let likely = likely_protocol(&device, protocols).or_else(|| args.all.then(String::new))?;
-                let signal = format!("{} dBm", device.rssi_dbm);
-                Some([format!("ble:{}", device.address), device.name.unwrap_or_default(), signal, likely])
-            });
-            section(if args.all { "Bluetooth devices" } else { "Bluetooth batteries" }, rows)?;
-        }
+        Ok(devices) => list_devices(devices, args.all, protocols)?,
         Err(error) => section("Bluetooth batteries", [[error.to_string()]])?,
     }
     Ok(writeln!(std::io::stdout(), "To find out what is on a link: packwatch scan --link LINK")?)
@@ -80,20 +85,24 @@ fn section<const N: usize>(title: &str, rows: impl IntoIterator<Item = [String; 
     writeln!(output)
 }
 
-/// A name or company id is a good hint. The service alone is a weak one, since many other devices use the same.
-fn likely_protocol(device: &Advertisement, protocols: &Protocols) -> Option<String> {
-    let names = |fits: &dyn Fn(&Descriptor) -> bool| {
-        let fitting = protocols.iter().map(|known| known.protocol.descriptor()).filter(|descriptor| fits(descriptor));
-        Some(fitting.map(|descriptor| descriptor.name.as_str()).collect::<Vec<_>>().join(" or "))
-            .filter(|it| !it.is_empty())
-    };
-    let name = device.name.as_deref().unwrap_or_default();
-    let hinted = names(&|protocol| {
-        protocol.ble_name_prefixes.iter().any(|prefix| name.starts_with(prefix))
-            || protocol.ble_company_ids.iter().any(|id| device.company_ids.contains(id))
+fn list_devices(devices: Vec<Advertisement>, all: bool, protocols: &Protocols) -> std::io::Result<()> {
+    let recognizer = Recognizer::new(&protocols.all());
+    let rows = devices.into_iter().filter_map(|device| {
+        let guess = guess_protocol(&device, &recognizer).or_else(|| all.then(String::new))?;
+        let signal = format!("{} dBm", device.rssi_dbm);
+        Some([format!("ble:{}", device.address), device.name.unwrap_or_default(), signal, guess])
     });
-    let offered = || names(&|protocol| protocol.ble_profiles.iter().any(|profile| device.offers(profile)));
-    hinted.map(|names| format!("likely {names}")).or_else(|| offered().map(|names| format!("perhaps {names}")))
+    section(if all { "Bluetooth devices" } else { "Bluetooth batteries" }, rows)
+}
+
+fn guess_protocol(device: &Advertisement, recognizer: &Recognizer) -> Option<String> {
+    let recognition = recognizer.recognize(device)?;
+    let names: Vec<_> = recognition.protocols.iter().map(|protocol| protocol.descriptor().name.as_str()).collect();
+    Some(match recognition.confidence {
+        Confidence::Likely => format!("likely {}", names.join(" or ")),
+        _ if names.len() > MAX_NAMED_CANDIDATES => format!("perhaps one of {} protocols", names.len()),
+        _ => format!("perhaps {}", names.join(" or ")),
+    })
 }
 
 async fn identify(id: &str, source: &Source, links: &Links) -> Result<(), Failure> {

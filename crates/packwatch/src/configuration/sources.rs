@@ -101,7 +101,7 @@ pub(super) fn read_battery(
         let known = protocols.find(&config.protocol).map_err(|error| table.error(&["protocol"], error))?;
         let protocol = known.protocol(config.isolate);
         config.protocol.clone_from(&protocol.descriptor().name);
-        config.check_against(protocol.descriptor()).map_err(|(key, error)| table.error(&[key], error))?;
+        config.check_against(protocol.as_ref()).map_err(|(key, error)| table.error(&[key], error))?;
         // Only a driver can judge its options.
         Decoder::new(protocol.clone(), setup.clone(), naming.clone(), false)
             .start()

@@ -1,8 +1,9 @@
 //! Copies and checks what a library says about its protocols.
 
-use std::ffi::{c_char, c_void};
+use std::ffi::{CStr, c_char, c_void};
 use std::mem::{MaybeUninit, offset_of};
 
+use packwatch_sdk::ble::Ble;
 use packwatch_sdk::{BleProfile, Descriptor, Input, abi};
 
 use super::text::text;
@@ -12,13 +13,20 @@ use crate::refusal::Refusal;
 const FIRST_PLUGIN_SIZE: usize = offset_of!(abi::Plugin, blank_secrets) + size_of::<usize>();
 const FIRST_PROTOCOL_SIZE: usize = offset_of!(abi::Protocol, begin_probe) + size_of::<usize>();
 const MAX_LIST_ITEMS: usize = 256;
+const MAX_BLE_JSON_BYTES: usize = 64 << 10;
 
 /// One protocol of a library.
 pub(super) struct Table {
     pub(super) plugin: abi::Plugin,
     pub(super) begin_probe: Option<unsafe extern "C" fn(*mut c_void, *const u8, usize, *mut abi::Output) -> bool>,
+    pub(super) open_device: Option<OpenDevice>,
+    pub(super) blank_request: Option<unsafe extern "C" fn(*mut u8, usize, *mut abi::Output)>,
     pub(super) descriptor: Descriptor,
+    pub(super) ble: Ble,
+    pub(super) secret_options: Vec<String>,
 }
+
+type OpenDevice = unsafe extern "C" fn(*const abi::Setup, *const abi::BleDevice, *mut abi::Output) -> *mut c_void;
 
 // SAFETY: the table is never written, and the header allows its functions to be called from any thread.
 unsafe impl Send for Table {}
@@ -39,7 +47,15 @@ impl Table {
                     return Err(Refusal::invalid(format!("`size` is {size} instead of sizeof(pw_protocol)")));
                 }
                 let protocol = copy(entry, size);
-                tables.push(Self { begin_probe: protocol.begin_probe, ..Self::read(protocol.plugin)? });
+                let table = Self::read(protocol.plugin)?;
+                tables.push(Self {
+                    begin_probe: protocol.begin_probe,
+                    open_device: protocol.open_device,
+                    blank_request: protocol.blank_request,
+                    ble: if protocol.ble_json.is_null() { table.ble } else { read_ble(protocol.ble_json)? },
+                    secret_options: texts(protocol.secret_options)?,
+                    ..table
+                });
             }
         }
         if tables.is_empty() {
@@ -68,10 +84,34 @@ impl Table {
         let plugin = unsafe { copy(table, size) };
         // SAFETY: the caller vouches for the pointers in the table.
         let descriptor = unsafe { describe(&plugin)? };
-        match descriptor.fault() {
-            Some(fault) => Err(Refusal::Invalid(fault)),
-            None => Ok(Self { plugin, begin_probe: None, descriptor }),
+        if let Some(fault) = descriptor.fault() {
+            return Err(Refusal::Invalid(fault));
         }
+        Ok(Self {
+            plugin,
+            begin_probe: None,
+            open_device: None,
+            blank_request: None,
+            ble: Ble::of(&descriptor),
+            descriptor,
+            secret_options: Vec::new(),
+        })
+    }
+}
+
+/// # Safety
+///
+/// `json` must be a valid string.
+unsafe fn read_ble(json: *const c_char) -> Result<Ble, Refusal> {
+    // SAFETY: the caller vouches for the string.
+    let json = unsafe { CStr::from_ptr(json) }.to_bytes();
+    if json.len() > MAX_BLE_JSON_BYTES {
+        return Err(Refusal::invalid("`ble_json` is larger than the limit of 64 KiB"));
+    }
+    let ble: Ble = serde_json::from_slice(json).map_err(|error| Refusal::invalid(format!("`ble_json`: {error}")))?;
+    match ble.fault() {
+        Some(fault) => Err(Refusal::invalid(format!("`ble_json`: {fault}"))),
+        None => Ok(ble),
     }
 }
 

@@ -39,8 +39,12 @@ pub fn serve(protocol: &dyn Protocol) -> io::Result<()> {
 fn answer(call: Call, protocol: &dyn Protocol, driver: &mut Option<Box<dyn Driver>>) -> Reply {
     let mut out = Output::default();
     match (call, driver.as_mut()) {
-        (Call::Open(setup), _) => {
-            return match protocol.open(&setup) {
+        (Call::Open(setup, device), _) => {
+            let opened = match device {
+                Some(device) => protocol.open_device(&setup, &device),
+                None => protocol.open(&setup),
+            };
+            return match opened {
                 Ok(opened) => Reply::Opened(driver.insert(opened).can_ids()),
                 Err(error) => Reply::Refused(error.to_string()),
             };

@@ -5,12 +5,13 @@ use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
 use packwatch_model::FieldMut;
+use packwatch_sdk::ble::Device;
 use packwatch_sdk::{Action, CanFrame, CanId, Fields, Report, SafeRequests, Setup, Value};
 use serde::{Deserialize, Serialize};
 
 #[derive(Serialize, Deserialize)]
 pub(super) enum Call {
-    Open(Setup),
+    Open(Setup, Option<Device>),
     BeginProbe(Vec<u8>),
     Bytes(Vec<u8>, Duration),
     Can(CanFrame, Duration),

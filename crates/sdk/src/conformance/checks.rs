@@ -11,7 +11,7 @@ type Verdict = Result<(), Shortfall>;
 const CHUNK_LENGTHS: [usize; 6] = [1, 2, 3, 7, 20, 128];
 
 pub(super) fn descriptor(kit: &Kit) -> Verdict {
-    match kit.protocol.descriptor().fault() {
+    match kit.protocol.descriptor().fault().or_else(|| kit.protocol.ble().fault()) {
         Some(fault) => Err(fault.into()),
         None => Ok(()),
     }
@@ -56,6 +56,9 @@ fn names(report: &Report) -> Vec<&Name> {
 
 pub(super) fn chunking(kit: &Kit) -> Verdict {
     let Sample::Bytes(bytes) = &kit.sample else { return Err(Shortfall::Skipped("CAN frames arrive whole")) };
+    if kit.protocol.ble().advertised_data.is_some() {
+        return Err(Shortfall::Skipped("advertisements arrive whole"));
+    }
     let mut whole = kit.capture()?;
     whole.bytes(bytes).finish();
     let mut rng = rng();
@@ -129,7 +132,7 @@ pub(super) fn random_input(kit: &Kit) -> Verdict {
     let descriptor = kit.protocol.descriptor();
     let transports = match descriptor.input {
         Input::Can => &[Transport::Can][..],
-        Input::Bytes if descriptor.ble_profiles.is_empty() => &[Transport::Serial],
+        Input::Bytes if !kit.protocol.ble().is_spoken() => &[Transport::Serial],
         Input::Bytes => &[Transport::Serial, Transport::Ble],
     };
     let mut rng = rng();
@@ -166,7 +169,9 @@ pub(super) fn recording(kit: &Kit) -> Verdict {
     let mut rng = rng();
     for _ in 0..20 * kit.effort {
         if let Sample::Bytes(damaged) = kit.sample.damaged(&mut rng) {
-            record(kit, &damaged[..rng.usize(..=damaged.len())], 128)?;
+            let mut start = damaged[..rng.usize(..=damaged.len())].to_vec();
+            record(kit, &start, 128)?;
+            kit.protocol.blank_request(&mut start);
         }
     }
     Ok(())

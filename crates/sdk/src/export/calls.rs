@@ -10,7 +10,7 @@ use super::fields::FieldList;
 use super::guard::guard;
 use super::setup;
 use crate::abi::{self, c_string};
-use crate::{Action, CanFrame, Driver, Output, RejectReason, SafeRequests};
+use crate::{Action, CanFrame, Driver, Output, RejectReason, SafeRequests, Setup, SetupError};
 
 /// The size of the output in the first header of this ABI version.
 const FIRST_OUTPUT_SIZE: usize = offset_of!(abi::Output, want_can_id) + size_of::<usize>();
@@ -23,6 +23,27 @@ struct Instance<D> {
 }
 
 pub(super) unsafe extern "C" fn open<D: Driver>(setup: *const abi::Setup, out: *mut abi::Output) -> *mut c_void {
+    // SAFETY: the collector passes pointers that are valid for this call.
+    unsafe { make_instance(setup, out, D::new) }
+}
+
+pub(super) unsafe extern "C" fn open_device<D: Driver>(
+    setup: *const abi::Setup,
+    device: *const abi::BleDevice,
+    out: *mut abi::Output,
+) -> *mut c_void {
+    // SAFETY: as in `open`.
+    unsafe { make_instance(setup, out, |setup| D::for_device(setup, &setup::read_device(&*device))) }
+}
+
+/// # Safety
+///
+/// `setup` and `out` must be valid, and as long as their sizes say.
+unsafe fn make_instance<D: Driver>(
+    setup: *const abi::Setup,
+    out: *mut abi::Output,
+    make_driver: impl FnOnce(&Setup) -> Result<D, SetupError>,
+) -> *mut c_void {
     // SAFETY: an output of any length starts with its size.
     if unsafe { out.cast::<u32>().read() as usize } < FIRST_OUTPUT_SIZE {
         // It lacks the very function that would give the reason.
@@ -30,7 +51,7 @@ pub(super) unsafe extern "C" fn open<D: Driver>(setup: *const abi::Setup, out: *
     }
     // SAFETY: `setup` and `out` are valid for this call.
     let open = || unsafe {
-        match setup::read(setup).and_then(|setup| D::new(&setup)) {
+        match setup::read(setup).and_then(|setup| make_driver(&setup)) {
             Ok(driver) => {
                 for id in driver.can_ids() {
                     ((*out).want_can_id)(out, abi::can_id_to_raw(id));
@@ -121,6 +142,11 @@ pub(super) unsafe extern "C" fn blank_secrets<D: Driver>(
 ) -> usize {
     // SAFETY: `bytes` is not null, and it and `out` are this call's alone.
     unsafe { guard(out, || D::blank_secrets(std::slice::from_raw_parts_mut(bytes, length), at_end)) }.unwrap_or(0)
+}
+
+pub(super) unsafe extern "C" fn blank_request<D: Driver>(request: *mut u8, length: usize, out: *mut abi::Output) {
+    // SAFETY: `request` is not null, and it and `out` are this call's alone.
+    unsafe { guard(out, || D::blank_request(std::slice::from_raw_parts_mut(request, length))) };
 }
 
 /// Runs one method of a driver and passes its actions on.

@@ -4,6 +4,7 @@ use std::ffi::{CStr, c_char};
 use std::mem::offset_of;
 use std::time::Duration;
 
+use crate::ble::Device;
 use crate::{Checksums, Setup, SetupError, abi};
 
 /// The size of the setup in the first header of this ABI version. Members that came later may be missing.
@@ -38,4 +39,13 @@ pub(super) unsafe fn read(setup: *const abi::Setup) -> Result<Setup, SetupError>
             files: abi::slice(setup.files, setup.file_count).iter().map(file).collect(),
         })
     }
+}
+
+/// # Safety
+///
+/// Unless it is null, the device's name must be a valid string.
+pub(super) unsafe fn read_device(device: &abi::BleDevice) -> Device {
+    // SAFETY: the caller vouches for a name that is not null.
+    let name = (!device.name.is_null()).then(|| unsafe { CStr::from_ptr(device.name) }.to_string_lossy());
+    Device::new(device.address, name.as_deref())
 }

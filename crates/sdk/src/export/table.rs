@@ -2,6 +2,7 @@ use std::ffi::c_char;
 
 use super::calls;
 use crate::abi::{self, c_string};
+use crate::ble::Ble;
 use crate::{BleProfile, Driver, Input};
 
 /// A driver's entry in the library's list of protocols. See [`table`].
@@ -10,7 +11,19 @@ pub fn protocol<D: Driver>(name: Option<&str>) -> &'static abi::Protocol {
         size: size_of::<abi::Protocol>() as u32,
         plugin: table::<D>(name),
         begin_probe: Some(calls::begin_probe::<D>),
+        ble_json: ble_json::<D>(),
+        secret_options: texts(&D::secret_options()),
+        open_device: Some(calls::open_device::<D>),
+        blank_request: Some(calls::blank_request::<D>),
     }))
+}
+
+fn ble_json<D: Driver>() -> *const c_char {
+    let ble = D::ble();
+    if ble == Ble::of(&D::descriptor()) {
+        return std::ptr::null();
+    }
+    serde_json::to_string(&ble).map_or(std::ptr::null(), |json| text(&json))
 }
 
 /// The C table of a driver, under another name if one is given. It is never freed, as a plugin is never unloaded.

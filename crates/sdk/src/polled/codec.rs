@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::pack::Pack;
+use crate::ble::{Ble, Device};
 use crate::poll::Pacing;
 use crate::{Checksums, Descriptor, Output, Reading, Rejection, Scan, Setup, SetupError, Transport};
 
@@ -21,6 +22,21 @@ pub trait Codec: Send + Sized + 'static {
 
     /// Makes a codec, or says what is wrong with its options.
     fn new(setup: &Setup) -> Result<Self, SetupError>;
+
+    /// See [`Driver::ble`](crate::Driver::ble).
+    fn ble() -> Ble {
+        Ble::of(&Self::descriptor())
+    }
+
+    /// See [`Driver::secret_options`](crate::Driver::secret_options).
+    fn secret_options() -> Vec<String> {
+        Vec::new()
+    }
+
+    /// See [`Driver::for_device`](crate::Driver::for_device).
+    fn for_device(setup: &Setup, device: &Device) -> Result<Self, SetupError> {
+        Self::new(setup)
+    }
 
     /// The timing of the requests.
     fn pacing(&self, transport: Transport) -> Pacing;
@@ -84,6 +100,9 @@ pub trait Codec: Send + Sized + 'static {
     fn blank_secrets(bytes: &mut [u8], at_end: bool) -> usize {
         bytes.len()
     }
+
+    /// See [`Driver::blank_request`](crate::Driver::blank_request).
+    fn blank_request(request: &mut [u8]) {}
 }
 
 /// A request that only reads. Its `command` is any number by which [`Codec::classify`] can name the reply, such as the

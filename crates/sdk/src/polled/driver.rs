@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::bus::Bus;
 use super::codec::Codec;
+use crate::ble::{Ble, Device};
 use crate::poll::Step;
 use crate::{Checksums, Descriptor, Driver, Framer, Output, SafeRequests, Setup, SetupError};
 
@@ -21,6 +22,18 @@ impl<C: Codec> Driver for Polled<C> {
 
     fn new(setup: &Setup) -> Result<Self, SetupError> {
         Ok(Self::with_codec(C::new(setup)?, &C::descriptor(), setup))
+    }
+
+    fn ble() -> Ble {
+        C::ble()
+    }
+
+    fn secret_options() -> Vec<String> {
+        C::secret_options()
+    }
+
+    fn for_device(setup: &Setup, device: &Device) -> Result<Self, SetupError> {
+        Ok(Self::with_codec(C::for_device(setup, device)?, &C::descriptor(), setup))
     }
 
     fn handle_bytes(&mut self, bytes: &[u8], now: Duration, out: &mut Output) {
@@ -55,6 +68,10 @@ impl<C: Codec> Driver for Polled<C> {
 
     fn blank_secrets(bytes: &mut [u8], at_end: bool) -> usize {
         C::blank_secrets(bytes, at_end)
+    }
+
+    fn blank_request(request: &mut [u8]) {
+        C::blank_request(request);
     }
 }
 

@@ -22,7 +22,7 @@ fn row(entry: &Entry) -> String {
     } else if !entry.port.is_empty() {
         links.push(entry.port.into());
     }
-    if !descriptor.ble_profiles.is_empty() {
+    if entry.protocol.ble().is_spoken() {
         links.push("BLE".into());
     }
     let name = format!("[`{}`]({}){aliases}", entry.name(), entry.manual);

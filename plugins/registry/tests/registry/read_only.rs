@@ -14,7 +14,11 @@ const SECONDS: u32 = 1000;
 const SECOND: Duration = Duration::from_secs(1);
 
 fn open(entry: &Entry, transport: Transport) -> Box<dyn Driver> {
-    entry.protocol.open(&Setup { transport, ..(entry.sample_setup)() }).unwrap()
+    let setup = Setup { transport, ..(entry.sample_setup)() };
+    match transport {
+        Transport::Ble => entry.protocol.open_device(&setup, &entry.sample_device()).unwrap(),
+        _ => entry.protocol.open(&setup).unwrap(),
+    }
 }
 
 fn in_silence(driver: Box<dyn Driver>) -> Bench {
@@ -40,7 +44,7 @@ fn runs_on(entry: &Entry, transport: Transport) -> bool {
     let descriptor = entry.protocol.descriptor();
     match transport {
         Transport::Serial => !descriptor.baud_rates.is_empty(),
-        Transport::Ble => !descriptor.ble_profiles.is_empty(),
+        Transport::Ble => entry.protocol.ble().is_spoken(),
         Transport::Can => descriptor.input == Input::Can,
         Transport::Capture => false,
     }

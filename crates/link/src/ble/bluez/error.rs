@@ -23,6 +23,7 @@ impl BleError {
         // A request that a hang-up cuts short fails with ATT's "unlikely error".
         let is_hang_up = cause == "Not connected" || cause.ends_with("ATT error: 0x0e");
         match dbus_name(&error) {
+            name if name.starts_with("org.bluez.") && is_of_classic(&cause) => Self::Classic { address, cause },
             name if asks_for_pairing(name, &cause) => Self::Unpaired { address },
             name if name.starts_with("org.bluez.") && !is_hang_up => Self::Connect { address, cause },
             _ => Self::Lost { address },
@@ -39,7 +40,15 @@ fn asks_for_pairing(name: &str, message: &str) -> bool {
             .any(|sign| message.contains(sign))
 }
 
-fn dbus_name(error: &BluetoothError) -> &str {
+/// BlueZ takes a module that does not advertise "BR/EDR not supported" for a dual-mode device, and may then page it.
+///
+/// Since 5.62 it starts the errors of that bearer with `br-connection`. Before, it gave the text of the `errno`.
+fn is_of_classic(message: &str) -> bool {
+    message.starts_with("br-connection-")
+        || ["Host is down", "Protocol not available", "Page Timeout"].iter().any(|sign| message.contains(sign))
+}
+
+pub(super) fn dbus_name(error: &BluetoothError) -> &str {
     match error {
         BluetoothError::DbusError(error) => error.name().unwrap_or_default(),
         _ => "",
@@ -92,6 +101,20 @@ mod tests {
             let error = BleError::from_device("A", bluez(&format!("org.bluez.Error.{name}"), message));
             assert_eq!(matches!(error, BleError::Unpaired { .. }), expected, "{error}");
         }
+    }
+
+    #[test]
+    fn a_failure_on_the_classic_bearer_has_its_own_remedy() {
+        let explain = |name, message| BleError::from_device("A", bluez(name, message)).to_string();
+        for (name, message) in [
+            ("org.bluez.Error.Failed", "br-connection-page-timeout"),
+            ("org.bluez.Error.NotAvailable", "br-connection-profile-unavailable"),
+            ("org.bluez.Error.Failed", "br-connection-key-missing"),
+            ("org.bluez.Error.Failed", "Host is down"),
+        ] {
+            assert!(explain(name, message).contains("set `ControllerMode = le` in /etc/bluetooth/main.conf"));
+        }
+        assert!(!explain("org.bluez.Error.Failed", "le-connection-abort-by-local").contains("Classic"));
     }
 
     #[test]

@@ -61,14 +61,13 @@ impl Scanner for BluezScanner {
 
 /// BlueZ also lists devices that it merely remembers. Those have no signal strength.
 fn advertisement(properties: PeripheralProperties) -> Option<Advertisement> {
-    let mut company_ids: Vec<_> = properties.manufacturer_data.into_keys().collect();
-    company_ids.sort_unstable();
     Some(Advertisement {
         address: properties.address.to_string(),
         name: properties.advertisement_name,
         rssi_dbm: properties.rssi?,
         services: properties.services,
-        company_ids,
+        manufacturer_data: properties.manufacturer_data.into_iter().collect(),
+        service_data: properties.service_data.into_keys().collect(),
     })
 }
 

@@ -1,4 +1,4 @@
-use packwatch_sdk::{Descriptor, Input};
+use packwatch_sdk::{Input, Protocol};
 
 use crate::configuration::ConfigArgs;
 use crate::failure::Failure;
@@ -11,7 +11,7 @@ pub(super) fn run(config: &ConfigArgs) -> Result<(), Failure> {
         let origin = known.library.as_ref().map_or_else(|| "built in".into(), |file| file.display().to_string());
         rows.push([
             descriptor.names().collect::<Vec<_>>().join(", "),
-            links(descriptor),
+            links(known.protocol.as_ref()),
             origin,
             descriptor.summary.clone(),
         ]);
@@ -19,12 +19,13 @@ pub(super) fn run(config: &ConfigArgs) -> Result<(), Failure> {
     Ok(table::print(&mut std::io::stdout().lock(), &rows)?)
 }
 
-fn links(descriptor: &Descriptor) -> String {
+fn links(protocol: &dyn Protocol) -> String {
+    let descriptor = protocol.descriptor();
     if descriptor.input == Input::Can {
         return "can".into();
     }
     let has_serial = !descriptor.baud_rates.is_empty();
-    let has_ble = !descriptor.ble_profiles.is_empty();
+    let has_ble = protocol.ble().is_spoken();
     let links = match (has_serial, has_ble) {
         (true, true) => "serial, tcp, ble",
         (true, false) => "serial, tcp",

@@ -47,7 +47,7 @@ pub(super) fn examine(protocol: &dyn Protocol, setup: &Setup) -> Result<Declarat
     let transports: &[Transport] = match descriptor.input {
         // The collector never sends on CAN.
         Input::Can => return Ok(Declaration::Reads(0)),
-        Input::Bytes if descriptor.ble_profiles.is_empty() => &[Transport::Serial],
+        Input::Bytes if !protocol.ble().is_spoken() => &[Transport::Serial],
         Input::Bytes => &[Transport::Serial, Transport::Ble],
     };
     let declare = |&transport| Some(protocol.open(&Setup { transport, ..setup.clone() }).ok()?.begin_probe(&[]));
