@@ -18,7 +18,7 @@ pub(crate) fn normalize(reading: &mut Reading, invert_current: bool) {
     reading.suspect |= cells_disagree_with_pack(reading) || reading.soc_percent.is_some_and(|percent| percent > 100.0);
 }
 
-fn cells_disagree_with_pack(reading: &Reading) -> bool {
+pub(crate) fn cells_disagree_with_pack(reading: &Reading) -> bool {
     let sum_v = reading.cells_v.iter().copied().sum::<Option<f64>>().filter(|_| !reading.cells_v.is_empty());
     let (Some(sum_v), Some(voltage_v)) = (sum_v, reading.voltage_v) else { return false };
     (sum_v - voltage_v).abs() > CELL_SUM_TOLERANCE_V.max(voltage_v * CELL_SUM_TOLERANCE_RATIO)

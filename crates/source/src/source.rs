@@ -10,9 +10,9 @@ use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
 use crate::collect::{SourceTask, retry_backoff};
-use crate::probe::probe_again;
+use crate::probe::{self, Effort, Request};
 use crate::replay::{ReplayError, replay};
-use crate::{Arrival, Decoder, Detected, Feed, FeedRules, KnownPacks, PackNaming, SourceConfig, Tap};
+use crate::{Arrival, Decoder, Detected, Feed, FeedRules, KnownPacks, PackNaming, ProbeError, SourceConfig, Tap};
 
 /// One table under `[sources]`, ready to run.
 #[derive(Clone)]
@@ -93,16 +93,24 @@ impl Source {
     ) -> Result<Detected, ReplayError> {
         let confirmed = self.known_packs().confirmed(pipeline);
         let mut backoff = retry_backoff();
+        let mut request = Request {
+            links,
+            config: &self.config,
+            protocols: &self.protocols,
+            confirmed: &confirmed,
+            effort: Effort::Quick,
+            wants_info: false,
+        };
         let mut is_first_round = true;
         loop {
-            let on_attempt = |name: &str, _| {
+            let mut on_attempt = |name: &str, _| {
                 tracing::debug!("{component}: trying {name}");
                 // One round can take longer than `stale_after`, and the battery's protocol may come last.
                 if is_first_round {
                     feed.excuse_silence();
                 }
             };
-            match probe_again(links, &self.config, &self.protocols, &confirmed, on_attempt).await {
+            match probe::run(&request, &mut on_attempt).await {
                 Ok(detected) => {
                     let name = &detected.protocol.descriptor().name;
                     let baud = detected.baud.map(|baud| format!(" and `baud = {baud}`")).unwrap_or_default();
@@ -110,7 +118,12 @@ impl Source {
                     return Ok(detected);
                 }
                 Err(error) if self.config.link.is_replay() => return Err(error.into()),
-                Err(error) => feed.link_down(&error.to_string(), Arrival::now()),
+                Err(error) => {
+                    if matches!(error, ProbeError::NoAnswer { .. }) {
+                        request.effort = Effort::Thorough;
+                    }
+                    feed.link_down(&error.to_string(), Arrival::now());
+                }
             }
             is_first_round = false;
             sleep(backoff.next_delay()).await;

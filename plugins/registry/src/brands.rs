@@ -14,12 +14,12 @@ macro_rules! brands {
 }
 
 brands! {
-    nw,
-    aty,
-    jk,
     jk_rs485,
+    nw,
     jbd,
     daly,
+    aty,
+    jk,
     yuhesen,
     pylontech,
     dbc,

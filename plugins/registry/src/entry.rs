@@ -9,11 +9,15 @@ use crate::conversation::{Conversation, SampleError};
 pub struct Entry {
     /// The protocol.
     pub protocol: Arc<dyn Protocol>,
-    /// The batteries that speak it, by the names on their boxes.
+    /// The brands on the boxes of the batteries that speak it, for the manual's index.
+    pub brands: &'static [&'static str],
+    /// The boards and models that speak it, in a few words.
     pub batteries: &'static str,
     /// Its wired port, such as `RS485`, if it has one. The baud rates and BLE are in its descriptor.
     pub port: &'static str,
-    /// How much real traffic it has met.
+    /// How many captures of real batteries it has been checked against. Constructed frames do not count.
+    pub real_captures: u32,
+    /// What those captures lack, and what else it has been checked against.
     pub checked_against: &'static str,
     /// Its description, as a link from `docs/protocols.md`.
     pub manual: &'static str,
@@ -33,8 +37,10 @@ impl Entry {
     pub(crate) fn of<D: Driver>() -> Self {
         Self {
             protocol: builtin::<D>(),
+            brands: &[],
             batteries: "",
             port: "",
+            real_captures: 0,
             checked_against: "",
             manual: "",
             samples: &[],

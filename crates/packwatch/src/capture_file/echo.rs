@@ -2,17 +2,12 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::time::Duration;
 
 use packwatch_link::capture::Payload;
 use packwatch_sdk::{Protocol, Setup, Transport};
-use packwatch_source::{Decoder, Outcome, PackNaming};
+use packwatch_source::{Decoder, DryRun, PackNaming};
 
 use super::sample::Sample;
-
-/// Long enough for a driver to try each of its variants and each address of a bus.
-const SILENT_TIME: Duration = Duration::from_secs(600);
-const MAX_WAKES: usize = 2000;
 
 /// Whether the sample is requests of `protocol`, with no more than a little noise or a cut one between them.
 pub(super) fn is_echo(sample: &Sample, protocol: &Arc<dyn Protocol>) -> bool {
@@ -46,14 +41,6 @@ pub(super) fn is_echo(sample: &Sample, protocol: &Arc<dyn Protocol>) -> bool {
 /// What the driver sends to a battery that never answers.
 fn requests_to_silence(protocol: &Arc<dyn Protocol>, transport: Transport) -> BTreeSet<Vec<u8>> {
     let setup = Setup { transport, ..Setup::default() };
-    let mut decoder = Decoder::new(protocol.clone(), setup, PackNaming::new("echo"), false);
-    let mut outcomes = Vec::new();
-    if decoder.start().is_ok() {
-        for _ in 0..MAX_WAKES {
-            let Some(deadline) = decoder.deadline().filter(|deadline| *deadline <= SILENT_TIME) else { break };
-            decoder.advance(deadline, &mut outcomes);
-        }
-    }
-    let request = |outcome| if let Outcome::Send(request) = outcome { Some(request) } else { None };
-    outcomes.into_iter().filter_map(request).filter(|request| !request.is_empty()).collect()
+    let decoder = Decoder::new(protocol.clone(), setup, PackNaming::new("echo"), false);
+    DryRun::new(decoder).map(|unanswered| unanswered.request).collect()
 }

@@ -1,12 +1,10 @@
 //! The start of a capture, for trying protocols on.
 
-use std::cmp::Reverse;
 use std::sync::Arc;
 
 use packwatch_link::capture::{CaptureError, Chunk, Payload};
-use packwatch_model::Body;
 use packwatch_sdk::{Protocol, Setup};
-use packwatch_source::{Decoder, Outcome, PackNaming, Playback};
+use packwatch_source::{Choice, Decoder, Fit, PackNaming};
 
 const MAX_BYTES: usize = 256 << 10;
 
@@ -16,18 +14,6 @@ pub(super) type Item = Result<Chunk, CaptureError>;
 pub(crate) struct Sample {
     items: Vec<Item>,
     bytes: usize,
-}
-
-/// What one protocol makes of a sample.
-#[derive(Default)]
-pub(super) struct Fit {
-    readings: usize,
-    reports: usize,
-    dropped_values: usize,
-    /// JK's frames are the same over BLE and on a bus, where only the bus's driver knows whose they are.
-    tells_packs_apart: bool,
-    /// Good and damaged ones.
-    pub(super) frames: usize,
 }
 
 impl Sample {
@@ -46,24 +32,29 @@ impl Sample {
         self.items.into_iter()
     }
 
-    /// The protocol that finds the most in it; of equals, the first.
+    /// The protocol that it is in, unless none fits or several do.
     pub(crate) fn best_fit(&self, protocols: &[Arc<dyn Protocol>]) -> Option<Arc<dyn Protocol>> {
         self.best_fit_with(protocols, &Setup::default())
     }
 
     /// A protocol that does not take the options of `setup` does not fit.
     pub(crate) fn best_fit_with(&self, protocols: &[Arc<dyn Protocol>], setup: &Setup) -> Option<Arc<dyn Protocol>> {
-        let fits = protocols.iter().map(|protocol| (protocol, self.fit_of(protocol, setup)));
-        let best = fits.filter(|(_, fit)| fit.reports > 0).min_by_key(|(_, fit)| fit.rank());
-        best.map(|(protocol, _)| protocol.clone())
+        match self.choose(protocols, setup) {
+            Choice::One(fit) => Some(fit.protocol),
+            Choice::Nothing | Choice::Ambiguous(_) => None,
+        }
+    }
+
+    pub(crate) fn choose(&self, protocols: &[Arc<dyn Protocol>], setup: &Setup) -> Choice {
+        Choice::for_same_traffic(protocols.iter().map(|protocol| self.fit_of(protocol, setup)).collect())
     }
 
     pub(crate) fn count_reports(&self, decoder: Decoder) -> usize {
-        self.fit(decoder).reports
+        Fit::of(decoder, self.chunks()).reports
     }
 
     pub(super) fn fit_of(&self, protocol: &Arc<dyn Protocol>, setup: &Setup) -> Fit {
-        self.fit(Decoder::new(protocol.clone(), setup.clone(), PackNaming::new("sample"), false))
+        Fit::of(Decoder::new(protocol.clone(), setup.clone(), PackNaming::new("sample"), false), self.chunks())
     }
 
     pub(super) fn chunks(&self) -> impl Iterator<Item = &Chunk> {
@@ -84,54 +75,10 @@ impl Sample {
         }
         self.items.push(item);
     }
-
-    fn fit(&self, mut decoder: Decoder) -> Fit {
-        let mut fit = Fit { tells_packs_apart: decoder.descriptor().shared_bus, ..Fit::default() };
-        if decoder.start().is_err() {
-            return fit;
-        }
-        let mut playback = Playback::default();
-        let mut outcomes = Vec::new();
-        for chunk in self.chunks() {
-            playback.play(&mut decoder, chunk, &mut outcomes);
-            fit.count(&mut outcomes);
-        }
-        decoder.finish(&mut outcomes);
-        fit.count(&mut outcomes);
-        fit
-    }
 }
 
 impl FromIterator<Chunk> for Sample {
     fn from_iter<I: IntoIterator<Item = Chunk>>(chunks: I) -> Self {
         Self::take(&mut chunks.into_iter().map(Ok))
-    }
-}
-
-impl Fit {
-    fn count(&mut self, outcomes: &mut Vec<Outcome>) {
-        for outcome in outcomes.drain(..) {
-            match outcome {
-                Outcome::Report(_, body) => {
-                    self.reports += 1;
-                    self.readings += usize::from(matches!(body, Body::Reading(_)));
-                }
-                Outcome::Dropped(_) => self.dropped_values += 1,
-                Outcome::Accepted | Outcome::Rejected(_) => self.frames += 1,
-                _ => {}
-            }
-        }
-    }
-
-    /// The lowest is the best. Each impossible value cancels a reading, since it suggests a wrong layout.
-    fn rank(&self) -> impl Ord + use<> {
-        let sound_readings = self.readings.saturating_sub(self.dropped_values);
-        (
-            self.readings == 0,
-            Reverse(sound_readings),
-            self.dropped_values,
-            !self.tells_packs_apart,
-            Reverse(self.reports),
-        )
     }
 }

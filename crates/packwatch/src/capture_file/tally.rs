@@ -73,7 +73,7 @@ impl Tally {
             }
         }
         let cause = tally.explain_silence(protocols).unwrap_or_else(|| {
-            let frames_in = |protocol: &&Arc<dyn Protocol>| tally.sample.fit_of(protocol, &Setup::default()).frames;
+            let frames_in = |protocol: &&Arc<dyn Protocol>| tally.sample.fit_of(protocol, &Setup::default()).frames();
             match protocols.iter().rev().max_by_key(frames_in).filter(|protocol| frames_in(protocol) > 0) {
                 Some(nearest) => format!("try --protocol {}, to be told why it fails", nearest.descriptor().name),
                 None => "name the likely one with --protocol, to be told why it fails".into(),

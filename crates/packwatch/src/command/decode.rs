@@ -2,10 +2,11 @@ use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use anyhow::anyhow;
 use packwatch_link::capture::{CaptureError, Chunk};
 use packwatch_model::Event;
 use packwatch_sdk::{Checksums, Protocol, Setup};
-use packwatch_source::{Decoder, PackNaming, Source};
+use packwatch_source::{Choice, Decoder, PackNaming, Source};
 
 use crate::capture_file::{self, Sample, Tally, pipe};
 use crate::configuration::{ConfigArgs, OptionArgs};
@@ -50,15 +51,22 @@ pub(crate) fn run(args: Args) -> Result<(), Failure> {
     }
 
     let candidates = accepting(&protocols, &setup)?;
+    // Options that only one protocol takes are as good as its name.
+    if let [only] = &candidates[..] {
+        return decode(&args, &protocols, only.clone(), setup, reader);
+    }
     let (sample, rest): (_, Box<dyn Iterator<Item = _>>) = if args.is_live() {
         let (sample, rest) = pipe::take_sample(reader, |sample| sample.best_fit_with(&candidates, &setup).is_some());
         (sample, Box::new(rest))
     } else {
         (Sample::take(&mut reader), Box::new(reader))
     };
-    match sample.best_fit_with(&candidates, &setup) {
-        Some(protocol) => decode(&args, &protocols, protocol, setup.clone(), sample.into_items().chain(rest)),
-        None => Err(Tally::explain_misfit(sample, &candidates)),
+    match sample.choose(&candidates, &setup) {
+        Choice::One(fit) => decode(&args, &protocols, fit.protocol, setup.clone(), sample.into_items().chain(rest)),
+        Choice::Ambiguous(names) => {
+            Err(anyhow!("the capture is ambiguous: it fits {names}; name the right one with --protocol").into())
+        }
+        Choice::Nothing => Err(Tally::explain_misfit(sample, &candidates)),
     }
 }
 

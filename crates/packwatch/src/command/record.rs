@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::anyhow;
 use packwatch_config::Period;
 use packwatch_link::{LinkNeeds, Links};
-use packwatch_source::{Connection, ConnectionError, Decoder, Source, Step, TappedStep, probe};
+use packwatch_source::{Connection, ConnectionError, Decoder, Effort, Source, Step, TappedStep, probe};
 use tokio_util::sync::CancellationToken;
 
 use crate::configuration::{ConfigArgs, EffectiveValues, SourceArgs, Tables};
@@ -160,7 +160,7 @@ impl<W: Write> OwnLink<W> {
         let decoder = match source.protocol() {
             Some(protocol) => Decoder::new(protocol.clone(), setup, naming, false),
             None => {
-                let probing = probe(links, &source.config, &source.protocols, |_, _| {});
+                let probing = probe(links, &source.config, &source.protocols, Effort::Quick, |_, _| {});
                 let detected = stop.run_until_cancelled(probing).await.ok_or(anyhow!("interrupted"))??;
                 source.config.baud = detected.baud.or(source.config.baud);
                 // This decoder goes on sending only reads to the strangers on a bus.

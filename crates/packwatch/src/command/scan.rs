@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::anyhow;
 use packwatch_config::Period;
 use packwatch_link::{Advertisement, LinkSpec, Links, can_interfaces, serial_ports};
-use packwatch_source::{Confidence, Detected, Recognizer, Source, probe};
+use packwatch_source::{Confidence, Detected, Effort, Recognizer, Source, probe};
 
 use crate::configuration::{ConfigArgs, SourceArgs};
 use crate::failure::Failure;
@@ -32,6 +32,9 @@ pub(crate) struct Args {
     /// Name the advertisements in a JSON file, in place of looking at this machine
     #[arg(long, value_name = "FILE", conflicts_with_all = ["link", "adapter", "duration"])]
     from: Option<PathBuf>,
+    /// With --link, also try the unusual baud rates and every address, which can take three minutes
+    #[arg(long, requires = "link")]
+    thorough: bool,
     #[command(flatten)]
     config: ConfigArgs,
     #[command(flatten, next_help_heading = "Probing one link")]
@@ -44,9 +47,13 @@ pub(crate) fn run(args: Args) -> Result<(), Failure> {
         return Ok(list_devices(devices, args.all, &args.config.protocols().map_err(Failure::usage)?)?);
     }
     block_on(until_signal(async |links, stop| {
+        let effort = if args.thorough { Effort::Thorough } else { Effort::Quick };
         let scan = async {
             match args.source.id() {
-                Some(id) => identify(id, &args.config.source(id, &args.source).map_err(Failure::usage)?, links).await,
+                Some(id) => {
+                    let source = args.config.source(id, &args.source).map_err(Failure::usage)?;
+                    identify(id, &source, effort, links).await
+                }
                 None => survey(&args, &args.config.protocols().map_err(Failure::usage)?, links).await,
             }
         };
@@ -105,11 +112,11 @@ fn guess_protocol(device: &Advertisement, recognizer: &Recognizer) -> Option<Str
     })
 }
 
-async fn identify(id: &str, source: &Source, links: &Links) -> Result<(), Failure> {
+async fn identify(id: &str, source: &Source, effort: Effort, links: &Links) -> Result<(), Failure> {
     let on_attempt = |name: &str, baud: Option<u32>| {
         eprintln!("trying {name}{}", baud.map(|baud| format!(" at {baud} baud")).unwrap_or_default());
     };
-    let detected = probe(links, &source.config, &source.protocols, on_attempt).await?;
+    let detected = probe(links, &source.config, &source.protocols, effort, on_attempt).await?;
     let mut output = std::io::stdout();
     // All but the table is a comment, so that the output can be added to a configuration file as it is.
     for line in describe(&detected) {

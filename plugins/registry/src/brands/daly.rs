@@ -2,9 +2,11 @@ use crate::entry::Entry;
 
 pub(super) fn entry() -> Entry {
     Entry {
+        brands: &["Daly"],
         batteries: "Daly, `A5` protocol",
         port: "UART or RS485",
-        checked_against: "published captures, none with a fault",
+        real_captures: 5,
+        checked_against: "none has a fault",
         manual: "#daly",
         samples: &[include_str!("daly.txt")],
         ..Entry::of::<packwatch_daly::Daly>()

@@ -5,9 +5,11 @@ use crate::entry::Entry;
 
 pub(super) fn entry() -> Entry {
     Entry {
+        brands: &["(any CAN battery with a DBC file)"],
         batteries: "Any CAN battery with a DBC file",
         port: "CAN, CAN FD",
-        checked_against: "cantools, on random frames",
+        real_captures: 0,
+        checked_against: "agrees with cantools on random frames",
         manual: "can.md#dbc",
         samples: &[SAMPLE],
         sample_setup,
@@ -16,7 +18,7 @@ pub(super) fn entry() -> Entry {
 }
 
 const SAMPLE: &str = "
-    100#B414F6FF00
+    100#9302F6FF00
     101#00DE0C
     101#01DF0C
 ";

@@ -2,9 +2,11 @@ use crate::entry::Entry;
 
 pub(super) fn entry() -> Entry {
     Entry {
+        brands: &["JK", "Jikong"],
         batteries: "JK-PB inverter BMS, several to a bus",
         port: "RS485",
-        checked_against: "published captures",
+        real_captures: 5,
+        checked_against: "three boards",
         manual: "#jk-and-jk-rs485",
         samples: &[include_str!("jk_rs485.txt")],
         is_documented_poll,

@@ -2,9 +2,11 @@ use crate::entry::Entry;
 
 pub(super) fn entry() -> Entry {
     Entry {
-        batteries: "Inverter batteries: Pylontech, SMA/Victron, Deye, Discover, LG RESU, Orion",
+        brands: &["Pylontech", "Pytes", "Deye", "Discover", "LG", "Orion", "Seplos", "Eco-Worthy"],
+        batteries: "Batteries that talk to an inverter as Pylontech or SMA, and Victron's and Deye's dialects",
         port: "CAN at 500 kbit/s",
-        checked_against: "published captures, of which only LG's has an alarm",
+        real_captures: 8,
+        checked_against: "only LG's has an alarm",
         manual: "can.md#pylontech",
         samples: &[include_str!("pylontech.txt")],
         ..Entry::of::<packwatch_can::Pylontech>()

@@ -1,12 +1,15 @@
-//! The table in `docs/protocols.md` is made from the registry.
+//! The tables in `docs/protocols.md` are made from the registry.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use packwatch_registry::{Entry, entries};
 
 const PAGE: &str = "protocols.md";
-const HEAD: &str = "| `protocol` | Batteries | Links | Checked against |\n|---|---|---|---|\n";
+const BRANDS_HEAD: &str = "| Brand | Protocols |\n|---|---|\n";
+const PROTOCOLS_HEAD: &str =
+    "| `protocol` | Batteries | Links | Real captures | Checks and gaps |\n|---|---|---|---|---|\n";
 
 fn in_docs(page: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs").join(page)
@@ -25,8 +28,39 @@ fn row(entry: &Entry) -> String {
     if entry.protocol.ble().is_spoken() {
         links.push("BLE".into());
     }
-    let name = format!("[`{}`]({}){aliases}", entry.name(), entry.manual);
-    format!("| {name} | {} | {} | {} |\n", entry.batteries, links.join(", "), entry.checked_against)
+    let captures = match entry.real_captures {
+        0 => "none".to_owned(),
+        count => count.to_string(),
+    };
+    let name = linked_name(entry);
+    let links = links.join(", ");
+    format!("| {name}{aliases} | {} | {links} | {captures} | {} |\n", entry.batteries, entry.checked_against)
+}
+
+fn linked_name(entry: &Entry) -> String {
+    format!("[`{}`]({})", entry.name(), entry.manual)
+}
+
+/// Spellings that differ only in case, spaces and hyphens are one brand.
+fn brand_key(brand: &str) -> String {
+    brand.to_lowercase().replace([' ', '-'], "")
+}
+
+fn brand_rows(entries: &[Entry]) -> String {
+    let mut rows: BTreeMap<String, (&str, Vec<String>)> = BTreeMap::new();
+    for entry in entries {
+        for brand in entry.brands {
+            let (_, protocols) = rows.entry(brand_key(brand)).or_insert((brand, Vec::new()));
+            protocols.push(linked_name(entry));
+        }
+    }
+    rows.values().map(|(brand, protocols)| format!("| {brand} | {} |\n", protocols.join(", "))).collect()
+}
+
+fn with_rows(page: &str, head: &str, rows: &str) -> String {
+    let (before, table_and_rest) = page.split_once(head).unwrap();
+    let (_, after) = table_and_rest.split_once("\n\n").unwrap();
+    format!("{before}{head}{rows}\n{after}")
 }
 
 /// The anchor that a Markdown heading gets.
@@ -35,15 +69,14 @@ fn anchor(heading: &str) -> String {
 }
 
 #[test]
-fn the_table_of_protocols_is_current() {
+fn the_tables_of_brands_and_protocols_are_current() {
     let mut entries = entries();
     entries.sort_by(|left, right| left.name().cmp(right.name()));
     let rows: String = entries.iter().map(row).collect();
 
     let page = fs::read_to_string(in_docs(PAGE)).unwrap();
-    let (before, table_and_rest) = page.split_once(HEAD).unwrap();
-    let (_, after) = table_and_rest.split_once("\n\n").unwrap();
-    let current = format!("{before}{HEAD}{rows}\n{after}");
+    let current = with_rows(&page, PROTOCOLS_HEAD, &rows);
+    let current = with_rows(&current, BRANDS_HEAD, &brand_rows(&entries));
     if std::env::var_os("UPDATE_DOCS").is_some() {
         fs::write(in_docs(PAGE), current).unwrap();
     } else {
@@ -57,6 +90,7 @@ fn every_protocol_has_a_whole_row_that_links_to_its_description() {
         let has_port = !entry.port.is_empty() || entry.protocol.descriptor().baud_rates.is_empty();
         let has_texts = [entry.batteries, entry.checked_against, entry.manual].iter().all(|text| !text.is_empty());
         assert!(has_port && has_texts, "the entry of `{}` lacks a text", entry.name());
+        assert!(!entry.brands.is_empty(), "the entry of `{}` names no brand", entry.name());
 
         let (page, section) = entry.manual.split_once('#').unwrap_or((entry.manual, ""));
         let text = fs::read_to_string(in_docs(if page.is_empty() { PAGE } else { page })).unwrap_or_default();
