@@ -6,6 +6,7 @@ use packwatch_model::Body;
 use packwatch_sdk::{RejectReason, Transport};
 use tokio::time::{Instant, sleep_until, timeout};
 
+use crate::bus_round::BusRound;
 use crate::{Decoder, Outcome, StartError};
 
 /// How late a reading may be: longer than the slowest reply, and short enough to read again 15 s after a fault ends.
@@ -30,6 +31,8 @@ pub struct Connection<'a> {
     first_reading_due: Option<Instant>,
     last_reading_at: Instant,
     heard: Heard,
+    /// Present on a shared bus.
+    round: Option<BusRound>,
     has_sent: bool,
     requests: Vec<Vec<u8>>,
     failure: Option<ConnectionError>,
@@ -73,6 +76,7 @@ impl<'a> Connection<'a> {
     pub(crate) fn over(link: Link, decoder: &'a mut Decoder, interval: Duration) -> Self {
         let max_delay = if link.ble_device().is_some() { MAX_BLE_DELAY } else { MAX_DELAY };
         let listening = Duration::from_secs(decoder.descriptor().listens_first_s.into());
+        let round = decoder.descriptor().shared_bus.then(BusRound::default);
         let now = Instant::now();
         Self {
             link,
@@ -85,6 +89,7 @@ impl<'a> Connection<'a> {
             first_reading_due: (interval > max_delay).then(|| now + max_delay + listening),
             last_reading_at: now,
             heard: Heard::Nothing,
+            round,
             has_sent: false,
             requests: Vec::new(),
             failure: None,
@@ -102,7 +107,7 @@ impl<'a> Connection<'a> {
             self.has_sent = true;
         }
 
-        let give_up_at = self.last_reading_at + self.silence_limit;
+        let give_up_at = self.give_up_at();
         let deadline = self.decoder.deadline().and_then(|deadline| self.opened_at.checked_add(deadline));
         let wake_at = [deadline, self.first_reading_due].into_iter().flatten().fold(give_up_at, Instant::min);
         step.received = match self.woken_at {
@@ -127,7 +132,7 @@ impl<'a> Connection<'a> {
         if let Some(due) = self.first_reading_due.take_if(|due| now >= *due) {
             step.overdue = Some(Box::new(self.silence(due - self.opened_at)));
         }
-        if now >= self.last_reading_at + self.silence_limit && self.failure.is_none() {
+        if now >= self.give_up_at() && self.failure.is_none() {
             self.failure = Some(self.silence(self.silence_limit));
         }
         Ok(())
@@ -136,6 +141,12 @@ impl<'a> Connection<'a> {
     /// Closes the link, which disconnects a BLE device.
     pub async fn close(self) {
         self.link.close().await;
+    }
+
+    /// A new driver would begin at the first address again, and so might never get to a pack at the last.
+    fn give_up_at(&self) -> Instant {
+        let limit = self.last_reading_at + self.silence_limit;
+        self.round.as_ref().and_then(BusRound::lasts_until).map_or(limit, |end| end.max(limit))
     }
 
     fn silence(&self, lasting: Duration) -> ConnectionError {
@@ -149,12 +160,20 @@ impl<'a> Connection<'a> {
                 self.last_reading_at = now;
                 self.first_reading_due = None;
                 self.heard = Heard::Nothing;
+                if let Some(round) = &mut self.round {
+                    round.begin();
+                }
                 if self.has_sent {
                     self.silence_limit = self.polled_limit;
                 }
             }
             Outcome::Rejected(rejection) => self.heard = Heard::BadFrames(rejection.reason),
-            Outcome::Send(request) => self.requests.push(request.clone()),
+            Outcome::Send(request) => {
+                if let Some(round) = &mut self.round {
+                    round.note_request(request, now);
+                }
+                self.requests.push(request.clone());
+            }
             Outcome::GaveUp(reason) => self.failure = Some(ConnectionError::GaveUp(reason.clone())),
             Outcome::Panicked(message) => self.failure = Some(ConnectionError::Panicked(message.clone())),
             Outcome::Report(..) | Outcome::Accepted | Outcome::Dropped(_) | Outcome::Lost(_) => {}

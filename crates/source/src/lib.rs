@@ -7,6 +7,7 @@
 //! [`Decoder`] and [`Feed`] do no I/O and read no clock, so `decode` and simulated history run the same code as a live
 //! source. A [`Connection`] adds the link and the clock, and [`Source`] keeps one open for good.
 
+mod bus_round;
 mod collect;
 mod config;
 mod connection;
