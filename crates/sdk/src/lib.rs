@@ -4,8 +4,9 @@
 //! readings, requests to send and its next deadline. Every link, `packwatch decode` and every test drive that same code.
 //!
 //! A plugin is one such type and one call of [`export!`]. For a protocol of requests and replies, [`polled`] is that
-//! driver, and a brand only describes its frames. [`Framer`], [`checksum`], [`wire`], [`AlarmBits`], [`modbus`] and
-//! [`poll`] do the work that most protocols share, and [`testing`] and [`conformance`] try the result without a battery.
+//! driver, and a brand only describes its frames. [`Framer`], [`checksum`], [`wire`], [`AlarmBits`], [`modbus`],
+//! [`tilde`] and [`poll`] do the work that protocols share, and [`testing`] and [`conformance`] try the result without a
+//! battery.
 
 pub mod abi;
 mod bits;
@@ -25,6 +26,7 @@ pub mod polled;
 mod protocol;
 mod setup;
 pub mod testing;
+pub mod tilde;
 pub mod wire;
 pub mod writes;
 

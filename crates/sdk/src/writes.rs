@@ -12,7 +12,8 @@
 //! assert_eq!(protocol_written_by(&jk_poll), Some("Modbus RTU"));
 //! ```
 
-use crate::checksum::{crc8_maxim, crc16_modbus, sum8, sum16};
+use crate::checksum::{crc8_maxim, crc16_modbus, sum8, sum16, xor8};
+use crate::tilde::leading_hex;
 use crate::wire::Wire;
 
 /// Whether some bytes begin with a request that is not known to be a read.
@@ -29,6 +30,7 @@ const RECOGNISERS: &[(&str, Recogniser)] = &[
     ("JBD", jbd),
     ("Daly", daly),
     ("YD/T 1363", tilde),
+    ("Tian Power", tian_power),
     ("VE.Direct", vedirect),
     ("KS", ks),
     ("NEEY", neey),
@@ -130,6 +132,14 @@ fn tilde(bytes: &[u8]) -> bool {
     matches!(leading_hex(digits)[..], [_version, _address, _class, command, ..] if !matches!(command, 0x42 | 0x44))
 }
 
+/// EG4 LifePower4 and Narada. Commands 01, 33 and 42 read, and have no data.
+fn tian_power(bytes: &[u8]) -> bool {
+    let [0x7C | 0x7E, 0x00..=0x1F, command, length, ..] = *bytes else { return false };
+    let Some((body, [check, 0x0D, ..])) = bytes.split_at_checked(4 + usize::from(length)) else { return false };
+    let is_read = length == 0 && matches!(command, 0x01 | 0x33 | 0x42);
+    !is_read && xor8(body) ^ sum8(body) == *check
+}
+
 /// Command 6 of the HEX protocol restarts, and 8 sets a register. A frame adds up to 55.
 fn vedirect(bytes: &[u8]) -> bool {
     let [b':', command @ (b'6' | b'8'), digits @ ..] = bytes else { return false };
@@ -181,13 +191,6 @@ fn felicity_json(bytes: &[u8]) -> bool {
     bytes.starts_with(b"set cmd=")
 }
 
-/// The bytes that the pairs of hex digits at the front of `text` stand for.
-fn leading_hex(text: &[u8]) -> Vec<u8> {
-    let digit = |character: u8| char::from(character).to_digit(16);
-    let byte = |[high, low]: &[u8; 2]| u8::try_from(digit(*high)? << 4 | digit(*low)?).ok();
-    text.as_chunks().0.iter().map_while(byte).collect()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -222,6 +225,9 @@ mod tests {
             ("JBD", hex("DD 5A E1 02 00 02 FF 1B 77")),
             ("Daly", hex("A5 40 D9 08 00 00 00 00 00 00 00 00 C6")),
             ("YD/T 1363", b"~20024695E00202FD2B\r".to_vec()),
+            ("YD/T 1363", b"~20024692E00202FD2E\r".to_vec()),
+            ("Tian Power", hex("7E 01 43 00 FE 0D")),
+            ("Tian Power", hex("7C 01 01 01 05 FC 0D")),
             ("VE.Direct", b":64F\n".to_vec()),
             ("KS", hex("7B 05 01 00 7D")),
             ("NEEY", hex("AA 55 11 00 05 0D 14 00 01")),
@@ -254,6 +260,10 @@ mod tests {
             hex("DD A5 03 00 FF FD 77"),
             hex("A5 40 90 08 00 00 00 00 00 00 00 00 7D"),
             b"~20014A420000FDA2\r".to_vec(),
+            hex("7E 01 01 00 FE 0D"),
+            hex("7C 01 01 00 02 0D"),
+            hex("7E 01 42 00 FC 0D"),
+            hex("01 78 10 00 10 A0 00 00 7F B2"),
             hex("7B 01 00 7D"),
             hex("7E 00 01 03 00 8C 00 00 99 42 0D"),
             hex("00 00 04 01 13 55 AA 17"),
