@@ -182,6 +182,38 @@ impl Poller {
         }
     }
 
+    /// Lengthens the interval to `shortest`.
+    pub(crate) fn keep_cycles_apart(&mut self, shortest: Duration) {
+        self.interval = self.interval.map(|interval| interval.max(shortest));
+    }
+
+    /// When the next cycle is due.
+    pub(crate) fn next_cycle(&self) -> Duration {
+        self.next_cycle
+    }
+
+    /// Makes the cycle go on with this timing, also after [`Step::Done`], which then comes again.
+    pub(crate) fn begin_turn(&mut self, pacing: Pacing) {
+        self.pacing = pacing;
+        self.retries_left = pacing.retries;
+        self.in_cycle = true;
+    }
+
+    /// Ends the cycle at once, with no further step.
+    pub(crate) fn abandon_cycle(&mut self) {
+        self.in_cycle = false;
+        self.queue.clear();
+        self.spare = None;
+        self.awaited = None;
+    }
+
+    /// Goes on waiting until `deadline` if that is later, for a reply that is still arriving.
+    pub(crate) fn wait_at_least_until(&mut self, deadline: Duration) {
+        if let Some(awaited) = self.awaited.as_mut().filter(|awaited| !awaited.missed) {
+            awaited.deadline = awaited.deadline.max(deadline);
+        }
+    }
+
     /// The request whose reply has not come yet.
     pub fn awaited(&self) -> Option<&[u8]> {
         self.awaited.as_ref().map(|awaited| &awaited.request[..])

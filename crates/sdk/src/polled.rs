@@ -53,14 +53,17 @@
 //! # Ok::<(), SetupError>(())
 //! ```
 
+mod assembly;
 mod bus;
 mod codec;
 mod driver;
 mod pack;
 mod query;
+mod rack;
+mod rota;
 mod search;
 mod session;
 
-pub use codec::{Codec, Frame, Reply, Request};
+pub use codec::{Codec, Frame, Record, Reply, Request, check_addresses};
 pub use driver::Polled;
 pub use pack::Pack;

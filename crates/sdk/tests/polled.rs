@@ -139,11 +139,51 @@ fn a_dead_pack_costs_one_request_a_cycle_and_is_read_again_when_it_wakes() {
     let mut bench = connect(&[1, 2]);
     run(&mut bench, 10, &[2]);
     assert_eq!(whole_readings(&bench, 2), 10);
-    assert_eq!(times_sent(&bench, &read(1, ALARMS)), 1);
+    assert_eq!(times_sent(&bench, &read(1, ALARMS)), 0);
     assert_eq!(times_sent(&bench, &read(3, VOLTAGE)), 0);
 
     run(&mut bench, 5, &[1, 2]);
     assert_eq!(whole_readings(&bench, 1), 5);
+}
+
+#[test]
+fn dead_packs_take_turns_so_that_many_cost_no_more_than_one() {
+    let all = [1, 2, 3, 4, 5, 6, 7, 8];
+    let mut bench = connect(&all);
+    run(&mut bench, 10, &all);
+    run(&mut bench, 10, &[8]);
+    let before = whole_readings(&bench, 8);
+    run(&mut bench, 20, &[8]);
+    assert_eq!(whole_readings(&bench, 8) - before, 20);
+
+    let before = all.map(|address| whole_readings(&bench, address));
+    run(&mut bench, 10, &all);
+    for (address, before) in all.into_iter().zip(before) {
+        assert!(whole_readings(&bench, address) > before, "{address}");
+    }
+    // Another pack may have taken the address of one that was dead.
+    assert_eq!(times_sent(&bench, &read(1, MODEL)), 2);
+    assert_eq!(times_sent(&bench, &read(8, MODEL)), 1);
+}
+
+#[test]
+fn a_long_interval_does_not_slow_the_first_search_or_the_identities() {
+    let setup = Setup { transport: Transport::Serial, interval: SECOND * 60, ..Setup::default() };
+    let mut bench = Bench::open::<Polled<Rack>>(&setup).unwrap();
+    run(&mut bench, 10, &[1, 4, 8]);
+    for address in [1, 4, 8] {
+        assert_eq!(whole_readings(&bench, address), 1, "{address}");
+        assert_eq!(times_sent(&bench, &read(address, CAPACITY)), 1, "{address}");
+    }
+}
+
+#[test]
+fn the_addresses_that_a_probe_has_found_are_searched_first() {
+    let mut driver = Polled::<Rack>::new(&Setup { transport: Transport::Serial, ..Setup::default() }).unwrap();
+    driver.begin_probe(&[7, 12]);
+    let mut bench = Bench::with_driver(Box::new(driver));
+    bench.wait(SECOND * 4);
+    assert_eq!(bench.requests()[..3], [read(7, VOLTAGE), read(12, VOLTAGE), read(1, VOLTAGE)]);
 }
 
 #[test]
@@ -169,6 +209,27 @@ fn nothing_is_sent_while_another_master_is_heard() {
 
     run(&mut bench, 5, &[1, 12]);
     assert!(whole_readings(&bench, 12) > 10);
+    assert_eq!(times_sent(&bench, &read(12, MODEL)), 1);
+}
+
+#[test]
+fn a_master_that_asks_for_part_of_a_reading_gets_it_reported_at_once() {
+    let mut bench = Bench::open::<Polled<Rack>>(&Setup { transport: Transport::Serial, ..Setup::default() }).unwrap();
+    for volts in 50..55 {
+        bench.wait(SECOND).bytes(&read(1, VOLTAGE)).bytes(&reply(1, volts));
+    }
+    let voltages: Vec<_> = bench.readings().iter().map(|reading| reading.voltage_v.unwrap()).collect();
+    assert_eq!(voltages, [50.0, 51.0, 52.0, 53.0, 54.0]);
+}
+
+#[test]
+fn the_last_words_of_an_overheard_pack_are_not_kept_until_it_wakes() {
+    let mut bench = Bench::open::<Polled<Rack>>(&Setup { transport: Transport::Serial, ..Setup::default() }).unwrap();
+    bench.bytes(&read(1, VOLTAGE)).bytes(&reply(1, 40));
+    for _ in 0..11 {
+        bench.wait(SECOND).bytes(&foreign_cycle(2));
+    }
+    assert_eq!(bench.reports().filter(|(from, _)| *from == Some(1)).count(), 1);
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! What a brand tells the driver.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::pack::Pack;
@@ -43,6 +44,38 @@ pub trait Codec: Send + Sized + 'static {
 
     /// On a shared bus, the addresses to search when the user lists none, the usual one first.
     fn addresses(&self) -> Vec<u8> {
+        Vec::new()
+    }
+
+    /// Further addresses to search once a pack has been found at `address`, where there are too many to try them all.
+    fn addresses_beside(&self, address: u8) -> Vec<u8> {
+        Vec::new()
+    }
+
+    /// On a shared bus, how long to wait for a reply to begin at an address that is searched or whose pack is dead.
+    fn search_timeout(&self, transport: Transport) -> Duration {
+        self.pacing(transport).reply_timeout
+    }
+
+    /// The least time from one reading of a pack to the next, for a board that cannot take more.
+    fn shortest_interval(&self) -> Duration {
+        Duration::ZERO
+    }
+
+    /// How long nothing is sent after another master's request, if that is longer than `listens_first_s`.
+    fn master_pause(&self) -> Duration {
+        Duration::ZERO
+    }
+
+    /// An address that no pack has, and whose [`requests`](Self::requests) ask for all packs at once. It is searched
+    /// where [`addresses`](Self::addresses) has it, and while a listed pack is silent. Once its reply has been
+    /// [`split`](Self::split), it is asked first in each cycle, and only the packs that it leaves out are asked singly.
+    fn stack_address(&self) -> Option<u8> {
+        None
+    }
+
+    /// Cuts a reply that speaks for other packs into one reply from each. For any other, it gives none.
+    fn split(&self, reply: Reply, frame: &[u8]) -> Vec<Record> {
         Vec::new()
     }
 
@@ -105,6 +138,30 @@ pub trait Codec: Send + Sized + 'static {
     fn blank_request(request: &mut [u8]) {}
 }
 
+/// Fails if the user has listed an address that no pack of the protocol can have.
+pub fn check_addresses(setup: &Setup, possible: RangeInclusive<u8>) -> Result<(), SetupError> {
+    let Some(address) = setup.addresses.iter().find(|address| !possible.contains(address)) else { return Ok(()) };
+    Err(SetupError::new(format!(
+        "no pack of this protocol has the address {address}; list addresses from {} to {}",
+        possible.start(),
+        possible.end()
+    )))
+}
+
+/// One pack's part of a reply for several.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Record {
+    pub(super) address: u8,
+    pub(super) frame: Vec<u8>,
+}
+
+impl Record {
+    /// `frame` is what [`Codec::decode`] is given for the pack at `address`.
+    pub fn new(address: u8, frame: Vec<u8>) -> Self {
+        Self { address, frame }
+    }
+}
+
 /// A request that only reads. Its `command` is any number by which [`Codec::classify`] can name the reply, such as the
 /// command byte or the first register.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -114,6 +171,7 @@ pub struct Request {
     pub(super) purpose: Purpose,
     pub(super) is_optional: bool,
     pub(super) is_alternative: bool,
+    pub(super) is_supplement: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -134,6 +192,12 @@ impl Request {
     /// A request that is sent in every cycle. A probe sends these too, so it must be a read to a device of any make.
     pub fn reading(command: u16, bytes: impl Into<Vec<u8>>) -> Self {
         Self::new(command, bytes.into(), Purpose::Reading)
+    }
+
+    /// An [`optional`](Self::optional) request that adds to each reading, and may mean something else to a stranger.
+    /// It is sent only to a pack that has given a reading. Its reply alone makes none, and must decode by itself.
+    pub fn supplement(command: u16, bytes: impl Into<Vec<u8>>) -> Self {
+        Self { is_supplement: true, ..Self::reading(command, bytes).optional() }
     }
 
     /// A request for the identity, sent once the pack has given a reading. It is tried three times.
@@ -159,7 +223,7 @@ impl Request {
     }
 
     fn new(command: u16, bytes: Vec<u8>, purpose: Purpose) -> Self {
-        Self { command, bytes, purpose, is_optional: false, is_alternative: false }
+        Self { command, bytes, purpose, is_optional: false, is_alternative: false, is_supplement: false }
     }
 }
 

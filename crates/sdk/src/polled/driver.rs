@@ -51,7 +51,7 @@ impl<C: Codec> Driver for Polled<C> {
                     self.read_frames(now, out);
                     self.bus.note_miss();
                 }
-                Step::Done => self.bus.end_cycle(out),
+                Step::Done => self.bus.end_turn(now, out),
             }
         }
     }
@@ -62,8 +62,8 @@ impl<C: Codec> Driver for Polled<C> {
         self.bus.finish(out);
     }
 
-    fn begin_probe(&mut self, _known_addresses: &[u8]) -> SafeRequests {
-        SafeRequests::only(self.bus.reading_requests())
+    fn begin_probe(&mut self, known_addresses: &[u8]) -> SafeRequests {
+        SafeRequests::only(self.bus.begin_probe(known_addresses))
     }
 
     fn blank_secrets(bytes: &mut [u8], at_end: bool) -> usize {
