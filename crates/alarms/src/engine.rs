@@ -176,8 +176,8 @@ impl Engine {
     }
 
     /// What the configuration makes of an alarm that is raised elsewhere for `pack`; `None` if it turns that off.
-    pub fn policy(&mut self, pack: &Pack, rule: &str, default: Policy) -> Option<Policy> {
-        self.rulebook.rules_for(pack, None, &Fields::default()).policy(rule, default)
+    pub fn policy(&self, pack: &Pack, rule: &str, default: Policy) -> Option<Policy> {
+        self.rulebook.policy(pack, rule, default)
     }
 
     /// The protocol of the BMS that a pack had when it last reported, in this run or an earlier one.

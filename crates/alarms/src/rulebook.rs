@@ -56,6 +56,11 @@ impl Rulebook {
         self.share(set)
     }
 
+    /// As [`RuleSet::policy`], for a pack whose rules are not needed.
+    pub(crate) fn policy(&self, pack: &Pack, id: &str, default: Policy) -> Option<Policy> {
+        policy_by(self.tables_for(pack).get(id), default)
+    }
+
     pub(crate) fn tables_for(&self, pack: &Pack) -> BTreeMap<Name, RuleConfig> {
         let general = self.config.rules.iter().filter(|(_, table)| table.applies_to(pack));
         let mut tables: BTreeMap<_, _> = general.map(|(id, table)| (id.clone(), table.clone())).collect();
@@ -99,12 +104,16 @@ impl RuleSet {
 
     /// `default` as the user has changed it, unless the rule is off.
     pub(crate) fn policy(&self, id: &str, default: Policy) -> Option<Policy> {
-        match self.tables.get(id) {
-            Some(table) if table.enabled == Some(false) => None,
-            Some(table) if table.has_subject() => Some(default),
-            Some(table) => Some(overridden(default, table)),
-            None => Some(default),
-        }
+        policy_by(self.tables.get(id), default)
+    }
+}
+
+fn policy_by(table: Option<&RuleConfig>, default: Policy) -> Option<Policy> {
+    match table {
+        Some(table) if table.enabled == Some(false) => None,
+        Some(table) if table.has_subject() => Some(default),
+        Some(table) => Some(overridden(default, table)),
+        None => Some(default),
     }
 }
 

@@ -25,6 +25,8 @@ const ACK_WAIT: Duration = Duration::from_secs(5);
 const OUTAGE: Duration = Duration::from_secs(5);
 /// How often a hub asks for a partition that another holds.
 const STANDBY_INTERVAL: Duration = Duration::from_secs(10);
+/// Counting walks every site, which is too much to do after each message.
+const COUNT_INTERVAL: Duration = Duration::from_secs(1);
 
 /// The consumer of one partition, with the sites in it.
 pub(super) struct Partition<'a> {
@@ -33,6 +35,7 @@ pub(super) struct Partition<'a> {
     sites: Sites<'a>,
     /// When nothing was last known to wait in the partition.
     empty_at: Option<Instant>,
+    counted_at: Option<Instant>,
 }
 
 /// What came of asking for a partition.
@@ -55,7 +58,7 @@ pub(super) fn consumer_name(context: &Context<'_>, partition: u8) -> String {
 impl<'a> Partition<'a> {
     pub(super) fn restore(number: u8, context: &'a Context<'a>) -> Self {
         let prefix = format!("{}{number}/", state::prefix(context.component.id()));
-        Self { number, context, sites: Sites::restore(prefix, context), empty_at: None }
+        Self { number, context, sites: Sites::restore(prefix, context), empty_at: None, counted_at: None }
     }
 
     /// Forgets the sites, which another hub looks after now.
@@ -139,12 +142,25 @@ impl<'a> Partition<'a> {
                 waiting_messages
             }
         };
+        self.update(|progress| {
+            progress.is_held = true;
+            progress.failing_since = None;
+            progress.waiting_messages = waiting_messages;
+        });
+        if self.counted_at.is_none_or(|at| at.elapsed() >= COUNT_INTERVAL) {
+            self.count_sites();
+        }
+        Ok(())
+    }
+
+    fn count_sites(&mut self) {
+        self.counted_at = Some(Instant::now());
         let sites = self.sites.len();
         let largest_skew_s = self.sites.largest_skew_s();
         self.update(|progress| {
-            *progress = Progress { is_held: true, failing_since: None, waiting_messages, sites, largest_skew_s };
+            progress.sites = sites;
+            progress.largest_skew_s = largest_skew_s;
         });
-        Ok(())
     }
 
     /// Stores a message, acknowledges it once it is on disk, and returns how many more wait.
