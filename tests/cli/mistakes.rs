@@ -32,6 +32,8 @@ fn check_warns_of_two_sources_on_one_gateway_unless_each_has_packs_of_its_own() 
     let source = |id, keys| format!("sources.{id} = {{ link = \"tcp:127.0.0.1:8899\", protocol = {keys} }}\n");
     let twice = warnings_of_check(&(source("a", "'nw'") + &source("b", "'nw'")));
     assert!(twice.starts_with("warning: the sources \"a\" and \"b\" both use tcp:127.0.0.1:8899"), "{twice}");
+    let thrice = warnings_of_check(&(source("a", "'nw'") + &source("b", "'nw'") + &source("c", "'nw'")));
+    assert_eq!(thrice, twice);
     let apart = source("a", "'jk-rs485', addresses = [1]") + &source("b", "'jk-rs485', addresses = [2]");
     assert_eq!(warnings_of_check(&apart), "");
 }
@@ -41,6 +43,11 @@ fn check_warns_of_a_rule_that_can_never_fire() {
     let source = "sources.a = { protocol = 'nw', link = 'serial:port' }\n";
     let in_millivolts = warnings_of_check(&format!("{source}alarms.rules.cell_voltage_high.above = 3650"));
     assert!(in_millivolts.contains("`alarms.rules.cell_voltage_high` can never fire"), "{in_millivolts}");
+
+    let with_options = "sources.a = { protocol = 'daly', link = 'serial:port', options.board = 2 }\n";
+    let of_another_brand =
+        warnings_of_check(&format!("{with_options}alarms.rules.gps = {{ protection = 'gps_disconnected' }}"));
+    assert!(of_another_brand.contains("the protocol of no source reports gps_disconnected"), "{of_another_brand}");
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! What a configuration may say, and yet hardly means.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use packwatch_alarms::{AlarmsConfig, PackProfile, idle_rules};
 use packwatch_link::LinkSpec;
@@ -27,13 +27,14 @@ pub(super) fn keep_found_packs_apart(sources: &mut BTreeMap<String, Input>, name
     warnings
 }
 
-/// Two sources on one gateway read one battery twice, unless each lists packs of its own.
+/// Two sources on one gateway read one battery twice, unless each lists packs of its own. A link gets one warning.
 pub(super) fn shared_gateways(sources: &BTreeMap<String, Input>) -> Vec<String> {
     let mut warnings = Vec::new();
+    let mut warned_of = HashSet::new();
     let mut users = HashMap::<&LinkSpec, Vec<(&String, &Source)>>::new();
     for (id, source) in sources.iter().filter_map(|(id, input)| Some((id, input.battery()?))) {
         let link = &source.config.link;
-        if !matches!(link, LinkSpec::Tcp { .. }) {
+        if !matches!(link, LinkSpec::Tcp { .. }) || warned_of.contains(link) {
             continue;
         }
         let earlier = users.entry(link).or_default();
@@ -42,6 +43,7 @@ pub(super) fn shared_gateways(sources: &BTreeMap<String, Input>) -> Vec<String> 
                 "the sources {other:?} and {id:?} both use {link}, so they may read one battery twice and double a \
                  bank's current; keep one, with `addresses` if the bus has several packs"
             ));
+            warned_of.insert(link);
         }
         earlier.push((id, source));
     }
@@ -63,10 +65,7 @@ pub(super) fn rules_that_never_fire(
     }
     let mut packs = Vec::new();
     for source in sources.values().filter_map(Input::battery) {
-        let own_protections = source.protocol().map(|protocol| protocol.descriptor()).and_then(|descriptor| {
-            // A DBC file's mapping names its own.
-            source.config.options.is_empty().then(|| descriptor.protections.clone())
-        });
+        let own_protections = own_protections(source);
         for pack in source.naming.expected(&source.config.protocol) {
             packs.push(PackProfile { pack: Pack::clone(&pack), own_protections: own_protections.clone() });
         }
@@ -75,4 +74,11 @@ pub(super) fn rules_that_never_fire(
         packs.push(PackProfile { pack: bank.pack().clone(), own_protections: Some(Vec::new()) });
     }
     idle_rules(alarms, &packs)
+}
+
+/// The protections that a source can report beyond the shared ones, or `None` if it may report any.
+fn own_protections(source: &Source) -> Option<Vec<String>> {
+    let descriptor = source.protocol()?.descriptor();
+    // The user's mapping of a DBC file names its own.
+    (descriptor.name != "dbc").then(|| descriptor.protections.clone())
 }
