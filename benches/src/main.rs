@@ -9,6 +9,7 @@ mod fleet;
 mod latency;
 mod load;
 mod offline;
+mod order;
 mod pipeline;
 mod small;
 mod soak;
@@ -27,6 +28,10 @@ const SUITES: [(&str, fn()); 6] = [
 
 fn main() -> ExitCode {
     let mut wanted: Vec<_> = std::env::args().skip(1).collect();
+    if wanted == ["order"] {
+        order::run();
+        return ExitCode::SUCCESS;
+    }
     if wanted.is_empty() {
         wanted = SUITES.iter().map(|(name, _)| (*name).to_owned()).filter(|name| name != "soak").collect();
     }
