@@ -8,6 +8,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, BufWriter, Write};
 use std::time::Duration;
 
+pub(crate) use columns::LENGTH_PREFIX;
+pub(crate) use csv_row::restore_text;
+pub(crate) use csv_table::FIRST_TITLES;
 use csv_table::Table;
 use packwatch_model::{Event, Kind, PackId};
 

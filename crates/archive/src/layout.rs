@@ -85,9 +85,14 @@ pub fn finished_files(root: &Path) -> io::Result<Vec<FinishedFile>> {
 }
 
 pub(crate) fn path(kind: Kind, newest: Timestamp, origin_id: u64, random: u32) -> PathBuf {
-    let date = newest.strftime("%Y-%m-%d");
     let time = newest.strftime(TIME_FORMAT);
-    format!("{}/{DATE_PREFIX}{date}/{time}-{origin_id:016x}-{random:08x}.parquet", folder(kind)).into()
+    day_folder(kind, Day::at(newest.as_millisecond())).join(format!("{time}-{origin_id:016x}-{random:08x}.parquet"))
+}
+
+/// The folder below the root that holds one day's events of one kind.
+pub(crate) fn day_folder(kind: Kind, day: Day) -> PathBuf {
+    let midnight = Timestamp::from_millisecond(day.0 * DAY_MS).unwrap_or(Timestamp::MIN);
+    format!("{}/{DATE_PREFIX}{}", folder(kind), midnight.strftime("%Y-%m-%d")).into()
 }
 
 fn newest_if_ours(kind: Kind, found: &Path) -> Option<Timestamp> {

@@ -1,12 +1,13 @@
 //! History on disk, as Parquet files. It knows nothing of the collector.
 //!
 //! [`schema`] and [`layout`] are the format, and a [`write::Writer`] makes the files. An [`Archive`] streams the events
-//! that a [`Filter`] selects, and [`export`] writes them out. Memory grows with the number of packs, and hardly with
+//! that a [`Filter`] selects, and [`export`] writes them out. [`import`] adds other loggers' files. Memory grows with the number of packs, and hardly with
 //! the number of readings.
 
 mod error;
 mod export;
 mod filter;
+pub mod import;
 pub mod layout;
 mod read;
 pub mod renames;
@@ -18,4 +19,4 @@ pub use error::Error;
 pub use export::{Format, export};
 pub use filter::Filter;
 pub use read::{Archive, Omissions, Order, Scan, SkippedFile};
-pub use time_text::TimeError;
+pub use time_text::{TimeError, zone_name};

@@ -32,7 +32,9 @@ const MAX_NAMED_PACKS: usize = 20;
 
 /// A folder of Parquet files, and what to look at in it.
 pub struct Archive {
-    root: PathBuf,
+    roots: Vec<PathBuf>,
+    /// What messages call it.
+    shown: PathBuf,
     filter: Filter,
     catalog: Catalog,
     omissions: Omissions,
@@ -41,9 +43,20 @@ pub struct Archive {
 impl Archive {
     /// Finds the files anywhere under `root`, which may also be one file.
     pub fn open(root: &Path, filter: Filter) -> Result<Self, Error> {
+        Self::open_all(vec![root.into()], filter)
+    }
+
+    /// The same for several folders and files, which are read as one.
+    pub fn open_all(roots: Vec<PathBuf>, filter: Filter) -> Result<Self, Error> {
         let mut omissions = Omissions::default();
-        let catalog = Catalog::new(root, &filter, &mut omissions)?;
-        Ok(Self { root: root.into(), filter, catalog, omissions })
+        let catalog = Catalog::new(&roots, &filter, &mut omissions)?;
+        Ok(Self { shown: roots.first().cloned().unwrap_or_default(), roots, filter, catalog, omissions })
+    }
+
+    /// Has messages name `path`, as for a temporary folder that was made from it.
+    #[must_use]
+    pub fn shown_as(self, path: &Path) -> Self {
+        Self { shown: path.into(), ..self }
     }
 
     /// What it was opened for.
@@ -96,8 +109,8 @@ impl Archive {
         if missing.is_none() && !found.is_empty() {
             return Ok(());
         }
-        let contents = Contents::of(&self.root, missing.map(String::as_str))?;
-        let path = self.root.clone();
+        let contents = Contents::of(&self.roots, missing.map(String::as_str))?;
+        let path = self.shown.clone();
         if contents.first <= contents.last {
             let local = |time| self.filter.zone.to_datetime(time).strftime("%Y-%m-%d %H:%M");
             let first = local(contents.first);
@@ -127,11 +140,11 @@ struct Contents {
 
 impl Contents {
     /// Without a `pack`, the times are those of all packs.
-    fn of(root: &Path, pack: Option<&str>) -> Result<Self, Error> {
+    fn of(roots: &[PathBuf], pack: Option<&str>) -> Result<Self, Error> {
         let mut contents = Self { packs: BTreeSet::new(), first: Timestamp::MAX, last: Timestamp::MIN };
         let filter = &Filter::default();
         let scan = Scan { kind: Kind::Reading, filter, columns: Some(&[]), order: Order::EachPack, progress: None };
-        Archive::open(root, Filter::default())?.scan(&scan, |event| {
+        Archive::open_all(roots.into(), Filter::default())?.scan(&scan, |event| {
             contents.packs.insert(event.pack.id.clone());
             if let Some(time) = event.time
                 && pack.is_none_or(|name| event.pack.id.is_called(name))
@@ -146,9 +159,9 @@ impl Contents {
 }
 
 /// It shows only on a terminal.
-fn progress_bar(label: Option<&'static str>, rows: u64) -> ProgressBar {
+pub(crate) fn progress_bar(label: Option<&'static str>, length: u64) -> ProgressBar {
     let Some(label) = label else { return ProgressBar::hidden() };
     let style = ProgressStyle::with_template("{msg} {wide_bar} {percent} %, {eta} left");
-    let bar = ProgressBar::new(rows).with_message(label).with_finish(ProgressFinish::AndClear);
+    let bar = ProgressBar::new(length).with_message(label).with_finish(ProgressFinish::AndClear);
     bar.with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
 }

@@ -105,6 +105,15 @@ pub(crate) fn zone(text: &str) -> Result<TimeZone, TimeError> {
     found.map_err(|_| TimeError::UnknownZone)
 }
 
+/// What to call a zone.
+pub fn zone_name(zone: &TimeZone) -> String {
+    match (zone.iana_name(), zone.to_fixed_offset()) {
+        (Some(name), _) => name.into(),
+        (None, Ok(offset)) => format!("UTC{offset}"),
+        (None, Err(_)) => "local time".into(),
+    }
+}
+
 /// The first day of a day or a month, and how long that is.
 fn days(text: &str, today: Date) -> Result<(Date, Span), TimeError> {
     let numbers: Option<Vec<i16>> = text.split(['-', '/', '.']).map(|number| number.parse().ok()).collect();

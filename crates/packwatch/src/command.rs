@@ -3,17 +3,20 @@
 mod backfill;
 mod backup;
 mod check;
+mod csv_args;
 mod decode;
 mod demo;
 mod export;
 mod forget;
 mod generate;
+mod import;
 mod plugin;
 mod record;
 mod rename;
 mod report;
 mod run;
 mod scan;
+mod selection;
 mod simulate;
 mod status;
 
@@ -55,10 +58,12 @@ enum Command {
     Record(record::Args),
     /// Print the events in a capture as JSON Lines
     Decode(decode::Args),
-    /// Find weak cells, trips and lost capacity in a folder of Parquet files
+    /// Find weak cells, trips and lost capacity in a history or in CSV files
     Report(report::Args),
-    /// Write the readings in a folder of Parquet files as CSV or JSON Lines
+    /// Write the readings in a history or in CSV files as CSV or JSON Lines
     Export(export::Args),
+    /// Add other loggers' CSV files to a history, each reading once
+    Import(import::Args),
     /// Copy the journal and the history to a new folder, whether or not the collector runs
     Backup(backup::Args),
     /// Let totals, alarms and history follow a pack, source, site or sink to its new name
@@ -89,6 +94,7 @@ impl Cli {
             Command::Decode(args) => decode::run(args),
             Command::Report(args) => report::run(args),
             Command::Export(args) => export::run(args),
+            Command::Import(args) => import::run(args),
             Command::Backup(args) => backup::run(args),
             Command::Rename(args) => rename::run(args),
             Command::Forget(args) => forget::run(args),

@@ -7,11 +7,16 @@ use packwatch_model::{Field, FieldRef, FieldType, Name, Reading, Value};
 
 use super::csv_row::CsvRow;
 
+/// Empty fields cannot show where a list ends, nor tell an empty list from none. A column with this prefix does.
+pub(crate) const LENGTH_PREFIX: &str = "length_of_";
+
 /// The columns of one field.
 pub(super) struct FieldColumns {
     field: &'static Field,
     /// The most cells that a reading has had.
     cells: usize,
+    /// Whether the last cell of a reading has been a gap.
+    ends_in_gap: bool,
     /// The names of its sensors or extras, each with its number of cells if it has a value per cell.
     names: BTreeMap<Name, Option<usize>>,
 }
@@ -19,7 +24,7 @@ pub(super) struct FieldColumns {
 impl FieldColumns {
     /// Those of every field, with the measurements first.
     pub(super) fn all() -> Vec<Self> {
-        let empty = |field| Self { field, cells: 0, names: BTreeMap::new() };
+        let empty = |field| Self { field, cells: 0, ends_in_gap: false, names: BTreeMap::new() };
         let mut all: Vec<_> = Reading::FIELDS.iter().map(empty).collect();
         all.sort_by_key(|columns| match columns.field.field_type {
             FieldType::Number | FieldType::Count | FieldType::LongCount => 0,
@@ -41,7 +46,10 @@ impl FieldColumns {
     /// Makes room for what `reading` has.
     pub(super) fn survey(&mut self, reading: &Reading) {
         match self.field.get(reading) {
-            FieldRef::Cells(cells) => self.cells = self.cells.max(cells.len()),
+            FieldRef::Cells(cells) => {
+                self.cells = self.cells.max(cells.len());
+                self.ends_in_gap |= cells.last() == Some(&None);
+            }
             FieldRef::Sensors(sensors) => self.names.extend(sensors.iter().map(|(name, _)| (name.clone(), None))),
             FieldRef::Extra(values) => {
                 for (name, value) in values.iter() {
@@ -82,6 +90,36 @@ impl FieldColumns {
         }
     }
 
+    /// The titles of the columns that give the length of a list.
+    pub(super) fn length_titles(&self) -> Vec<String> {
+        let own = self.has_own_length().then(|| format!("{LENGTH_PREFIX}{}", self.field.name));
+        own.into_iter().chain(self.lists().map(|name| format!("{LENGTH_PREFIX}{}_{name}", self.field.name))).collect()
+    }
+
+    /// Puts a value under each of those.
+    pub(super) fn write_lengths(&self, reading: &Reading, row: &mut CsvRow<impl Write>) -> io::Result<()> {
+        match self.field.get(reading) {
+            FieldRef::Cells(cells) if self.has_own_length() => row.put(Some(cells.len()))?,
+            FieldRef::Protections(active) => row.put(active.as_ref().map(|active| active.iter().len()))?,
+            FieldRef::Extra(values) => {
+                for name in self.lists() {
+                    row.put(if let Some(Value::PerCell(cells)) = values.get(name) { Some(cells.len()) } else { None })?;
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn has_own_length(&self) -> bool {
+        self.ends_in_gap || self.field.field_type == FieldType::Protections
+    }
+
+    /// The extras that have a value per cell.
+    fn lists(&self) -> impl Iterator<Item = &Name> {
+        self.names.iter().filter(|(_, width)| width.is_some()).map(|(name, _)| name)
+    }
+
     /// Puts a value under each of the titles.
     pub(super) fn write(&self, reading: &Reading, row: &mut CsvRow<impl Write>) -> io::Result<()> {
         let value = self.field.get(reading);
@@ -115,7 +153,13 @@ fn write_extra(value: Option<&Value>, width: Option<usize>, row: &mut CsvRow<imp
         (_, Some(width)) => row.put_cells(&[], width),
         (Some(Value::Number(number)), None) => row.put(Some(number)),
         (Some(Value::Flag(flag)), None) => row.put(Some(flag)),
+        (Some(Value::Text(text)), None) if looks_like_other_type(text) => row.put(Some(format_args!("'{text}"))),
         (Some(Value::Text(text)), None) => row.put_text(Some(text)),
         (_, None) => row.put_text(None),
     }
+}
+
+/// Whether a reader would take this text for a number, a flag or no value.
+fn looks_like_other_type(text: &str) -> bool {
+    text.is_empty() || text.parse::<f64>().is_ok() || text.to_ascii_lowercase().parse::<bool>().is_ok()
 }

@@ -42,20 +42,29 @@ impl<W: Write> CsvRow<W> {
     }
 }
 
+/// After these a spreadsheet may start a new field.
+const SEPARATORS: [char; 4] = [';', '\t', '\r', '\n'];
+
 /// Text with an apostrophe before what a spreadsheet would run as a formula, also one that splits at `;` or tabs.
 struct Defused<'a>(&'a str);
 
 impl Display for Defused<'_> {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        for piece in self.0.split_inclusive([';', '\t', '\r', '\n']) {
+        for piece in self.0.split_inclusive(SEPARATORS) {
             let is_formula = piece.trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@']);
-            if is_formula {
+            // An apostrophe of its own gets one too, so that the text can be restored.
+            if is_formula || piece.starts_with('\'') {
                 formatter.write_char('\'')?;
             }
             formatter.write_str(piece)?;
         }
         Ok(())
     }
+}
+
+/// The text as it was before it got its apostrophes.
+pub(crate) fn restore_text(written: &str) -> String {
+    written.split_inclusive(SEPARATORS).map(|piece| piece.strip_prefix('\'').unwrap_or(piece)).collect()
 }
 
 /// Keeps the kind, by which a closed pipe is known.

@@ -9,6 +9,8 @@ use packwatch_model::{Event, Name};
 use super::columns::FieldColumns;
 use super::csv_row::CsvRow;
 
+pub(crate) const FIRST_TITLES: [&str; 5] = ["time", "local_time", "site", "pack", "protocol"];
+
 /// The columns, some of which depend on what the packs report.
 pub(super) struct Table {
     fields: Vec<FieldColumns>,
@@ -43,9 +45,10 @@ impl Table {
         if self.has_unicode {
             out.write_all("\u{feff}".as_bytes())?;
         }
-        let mut titles: Vec<_> = ["time", "local_time", "site", "pack", "protocol"].map(String::from).into();
+        let mut titles: Vec<_> = FIRST_TITLES.map(String::from).into();
         titles.extend(self.fields.iter().flat_map(FieldColumns::titles));
         titles.extend(self.labels.iter().map(|label| format!("label_{label}")));
+        titles.extend(self.fields.iter().flat_map(FieldColumns::length_titles));
         let mut row = CsvRow::new(out);
         for title in titles {
             row.put(Some(title))?;
@@ -76,6 +79,9 @@ impl<W: Write> TableWriter<'_, W> {
         }
         for label in &table.labels {
             row.put_text(event.pack.labels.get(label).map(Name::as_str))?;
+        }
+        for columns in &table.fields {
+            columns.write_lengths(reading, row)?;
         }
         row.end()
     }

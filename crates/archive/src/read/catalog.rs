@@ -39,19 +39,22 @@ pub(super) struct Group {
 }
 
 impl Catalog {
-    pub(super) fn new(root: &Path, filter: &Filter, omissions: &mut Omissions) -> Result<Self, Error> {
+    pub(super) fn new(roots: &[PathBuf], filter: &Filter, omissions: &mut Omissions) -> Result<Self, Error> {
         let mut catalog = Self::default();
-        let mut waiting = vec![root.to_owned()];
+        let mut waiting = roots.to_vec();
         let mut visited = HashSet::new();
         while let Some(path) = waiting.pop() {
+            let is_root = roots.contains(&path);
             let outcome = fs::metadata(&path).and_then(|metadata| {
-                let is_parquet = path == root || path.extension().is_some_and(|extension| extension == "parquet");
-                if metadata.is_file() && is_parquet {
+                let is_parquet = is_root || path.extension().is_some_and(|extension| extension == "parquet");
+                if metadata.is_file() && path.ends_with(renames::FILE) {
+                    if let Err(cause) = catalog.renames.load(&path) {
+                        omissions.skip(&path, SkipReason::Unreachable(cause));
+                    }
+                } else if metadata.is_file() && is_parquet {
                     if let Err(reason) = catalog.add(&path) {
                         omissions.skip(&path, reason);
                     }
-                } else if metadata.is_file() && path.ends_with(renames::FILE) {
-                    catalog.renames.load(&path)?;
                 } else if metadata.is_dir() && visited.insert(path.canonicalize()?) {
                     waiting.extend(children(&path, filter)?);
                 } else if metadata.is_file() && path.parent().and_then(partition).is_some() {
@@ -60,7 +63,7 @@ impl Catalog {
                 Ok(())
             });
             match outcome {
-                Err(cause) if path == root => return Err(Error::Folder { path, cause }),
+                Err(cause) if is_root => return Err(Error::Folder { path, cause }),
                 Err(cause) => omissions.skip(&path, SkipReason::Unreachable(cause)),
                 Ok(()) => {}
             }

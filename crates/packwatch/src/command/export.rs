@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 use packwatch_archive::{Format, export};
 use packwatch_config::Period;
 
-use super::report::{Selection, cannot_write};
+use super::csv_args::CsvArgs;
+use super::report::cannot_write;
+use super::selection::Selection;
 use crate::failure::Failure;
 
 #[derive(clap::Args)]
@@ -21,6 +23,8 @@ pub(crate) struct Args {
     /// Only each pack's first reading in each such period, such as 1m
     #[arg(long, value_name = "PERIOD")]
     every: Option<Period>,
+    #[command(flatten)]
+    csv: CsvArgs,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -41,10 +45,11 @@ pub(crate) fn run(args: Args) -> Result<(), Failure> {
         Some(FormatName::Csv) | None => Format::Csv,
     };
     if let Some(path) = &args.out {
-        let count = args.selection.read(|archive| export(archive, format, every, LateFile { path, file: None }))?;
+        let count =
+            args.selection.read(&args.csv, |archive| export(archive, format, every, LateFile { path, file: None }))?;
         eprintln!("Wrote {count} readings to {}", path.display());
     } else {
-        args.selection.read(|archive| export(archive, format, every, io::stdout().lock()))?;
+        args.selection.read(&args.csv, |archive| export(archive, format, every, io::stdout().lock()))?;
     }
     Ok(())
 }

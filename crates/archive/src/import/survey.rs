@@ -1,0 +1,116 @@
+//! The first pass over a file.
+
+use std::path::Path;
+
+use csv::ByteRecord;
+
+use super::header::{self, Header};
+use super::options::{Decimal, Options};
+use super::refusal::Refusal;
+use super::sample::Sampler;
+use super::summary::Summary;
+use super::text::dialect::Dialect;
+use super::text::source::Source;
+use super::text::table::{Table, get};
+use super::text::{field, number};
+
+/// A file, with its columns and a sample of its rows.
+pub(super) struct Survey<'a> {
+    pub options: &'a Options,
+    /// The name of the file, without its folder and its ending.
+    pub stem: String,
+    source: Source,
+    pub dialect: Dialect,
+    pub titles: Vec<String>,
+    pub headers: Vec<Header>,
+    pub rows: Vec<ByteRecord>,
+    /// For each column, the mark for decimals that its own values show.
+    evident_decimals: Vec<Option<Decimal>>,
+}
+
+impl<'a> Survey<'a> {
+    pub(super) fn of(path: &Path, options: &'a Options) -> Result<Self, Refusal> {
+        let source = Source::open(path)?;
+        let dialect = Dialect::of(&source)?;
+        let mut table = Table::open(&source, &dialect, "Surveying")?;
+        let mut sampler = Sampler::new();
+        // The second pass counts the broken rows.
+        let mut uncounted = Summary::default();
+        while let Some(row) = table.next(&mut uncounted)? {
+            sampler.offer(row.as_slice().len() + row.len() * size_of::<usize>(), || compact(row));
+        }
+        let titles = std::mem::take(&mut table.titles);
+        drop(table);
+        let rows = sampler.finish();
+        if rows.is_empty() {
+            return Err(Refusal::NoRows);
+        }
+        let evident_decimal = |column| {
+            let marked = rows.iter().map(|row| get(row, column)).filter(|it| it.contains(&b'.') || it.contains(&b','));
+            marked.take(200).find_map(number::evident_decimal)
+        };
+        Ok(Self {
+            options,
+            stem: path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
+            source,
+            dialect,
+            headers: titles.iter().map(|title| Header::new(title)).collect(),
+            evident_decimals: (0..titles.len()).map(evident_decimal).collect(),
+            titles,
+            rows,
+        })
+    }
+
+    /// Starts the second pass.
+    pub(super) fn table(&self) -> Result<Table<'_>, Refusal> {
+        Table::open(&self.source, &self.dialect, "Importing")
+    }
+
+    /// The sampled fields of a column that are not empty.
+    pub(super) fn fields(&self, column: usize) -> impl Iterator<Item = &[u8]> {
+        self.rows.iter().map(move |row| field::trim(get(row, column))).filter(|field| !field.is_empty())
+    }
+
+    /// The column that the user gave for `field`, or else the one with the earliest of `names`.
+    pub(super) fn column(&self, field: &'static str, names: &[&str]) -> Result<Option<usize>, Refusal> {
+        match self.options.column(field) {
+            Some(wanted) => header::find(&self.titles, field, wanted),
+            None => Ok(self.named(names)),
+        }
+    }
+
+    /// The column with the earliest of `names`.
+    pub(super) fn named(&self, names: &[&str]) -> Option<usize> {
+        names.iter().find_map(|name| self.headers.iter().position(|header| header.is_any(&[name])))
+    }
+
+    /// The mark for decimals in a column. Where its own values leave that open, the other columns decide.
+    pub(super) fn decimal(&self, column: usize) -> Result<Decimal, Refusal> {
+        if let Some(decimal) = self.options.decimal.or(self.evident_decimals[column]) {
+            return Ok(decimal);
+        }
+        let count = |decimal| self.evident_decimals.iter().filter(|evident| **evident == Some(decimal)).count();
+        let commas = count(Decimal::Comma);
+        let points = count(Decimal::Point);
+        if commas != points {
+            return Ok(if commas > points { Decimal::Comma } else { Decimal::Point });
+        }
+        let has_comma = |field: &&[u8]| field.contains(&b',') && number::exact(field, Decimal::Comma).is_some();
+        match self.fields(column).find(has_comma) {
+            None => Ok(Decimal::Point),
+            // Semicolons are used because the comma is taken.
+            Some(_) if self.dialect.delimiter == b';' => Ok(Decimal::Comma),
+            Some(example) => {
+                Err(Refusal::Decimal { title: self.titles[column].clone(), example: field::text(example).into() })
+            }
+        }
+    }
+}
+
+/// A copy without the room that the longest row so far has left in the reader's own.
+fn compact(row: &ByteRecord) -> ByteRecord {
+    let mut copy = ByteRecord::with_capacity(row.as_slice().len(), row.len());
+    copy.extend(row);
+    copy.set_position(row.position().cloned());
+    copy
+}
