@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use csv::ByteRecord;
+use jiff::civil::Date;
 use packwatch_model::{Name, Pack, check_name};
 
 use super::refusal::{Refusal, listed};
@@ -129,12 +130,12 @@ fn name_of_file(stem: &str) -> String {
 fn is_date(text: &str) -> bool {
     let mut numbers = text.split(|letter: char| !letter.is_ascii_digit());
     let first = numbers.next().unwrap_or_default();
-    let month = match first.len() {
-        4 => numbers.next().filter(|month| month.len() == 2),
-        8 | 12 | 14 => first.get(4..6),
-        _ => None,
+    let digits = match first.len() {
+        4 => format!("{first}{}01", numbers.next().unwrap_or_default()),
+        8 | 12 | 14 => first[..8].to_owned(),
+        _ => return false,
     };
-    month.and_then(|month| month.parse().ok()).is_some_and(|month: u8| (1..=12).contains(&month))
+    digits.len() == 8 && digits.parse::<Date>().is_ok()
 }
 
 #[cfg(test)]

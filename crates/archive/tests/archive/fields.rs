@@ -62,6 +62,7 @@ fn every_field_has_columns_of_its_own_in_csv() {
         let expected = match field.name {
             "cells_v" => &["cell_1_v", "cell_3_v"][..],
             "temperatures_c" => &["temperature_probe1_c"],
+            "protections" => &["protections", "length_of_protections"],
             "extra" => &["extra_emergency_time_s"],
             _ => &[field.name],
         };
