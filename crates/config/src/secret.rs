@@ -12,25 +12,26 @@ const MASK: &str = "********";
 pub struct Secret(String);
 
 impl Secret {
+    /// What is shown in a secret's place.
+    pub const MASK: &str = MASK;
+
     /// The secret itself, for the one place that sends it.
     pub fn expose(&self) -> &str {
         &self.0
     }
 
     /// The secret from the key `key`, or from the file that `<key>_file` names, less the white space around it.
-    pub fn resolve(
-        key: &'static str,
-        inline: Option<&Self>,
-        file: Option<&ConfigPath>,
-    ) -> Result<Option<Self>, SecretError> {
+    pub fn resolve(key: &str, inline: Option<&Self>, file: Option<&ConfigPath>) -> Result<Option<Self>, SecretError> {
         let secret = match (inline, file) {
             (None, None) => return Ok(None),
-            (Some(_), Some(_)) => return Err(SecretError::Twice { key }),
+            (Some(_), Some(_)) => return Err(SecretError::Twice { key: key.into() }),
             (Some(secret), None) => secret.0.clone(),
-            (None, Some(path)) => read_text(path).map_err(|cause| SecretError::File { key, cause })?.trim().to_owned(),
+            (None, Some(path)) => {
+                read_text(path).map_err(|cause| SecretError::File { key: key.into(), cause })?.trim().to_owned()
+            }
         };
         if secret.is_empty() || secret.contains(char::is_control) {
-            return Err(SecretError::NotOneLine { key });
+            return Err(SecretError::NotOneLine { key: key.into() });
         }
         Ok(Some(Self(secret)))
     }
@@ -61,11 +62,11 @@ impl fmt::Debug for Secret {
 #[expect(missing_docs, reason = "the messages say it")]
 pub enum SecretError {
     #[error("both `{key}` and `{key}_file` are set; keep one")]
-    Twice { key: &'static str },
+    Twice { key: String },
     #[error("`{key}_file`: {cause}")]
-    File { key: &'static str, cause: TextError },
+    File { key: String, cause: TextError },
     #[error("the {key} is empty or has several lines; give it alone, on one line")]
-    NotOneLine { key: &'static str },
+    NotOneLine { key: String },
 }
 
 /// A server's URL. It prints and serializes without its credentials and query, where tokens are often put.

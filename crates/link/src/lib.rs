@@ -153,6 +153,11 @@ impl Link {
         }
     }
 
+    /// Whether its input is a BLE device's advertisements, with no connection.
+    pub fn is_advertised(&self) -> bool {
+        matches!(&self.0, Kind::Ble(link) if link.is_listening())
+    }
+
     /// Whether the connected BLE device has one of the layouts of `ble`, which must have been among those asked for.
     pub fn has_layout_of(&self, ble: &Ble) -> bool {
         matches!(&self.0, Kind::Ble(link) if link.has_layout_of(ble))

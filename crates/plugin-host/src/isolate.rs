@@ -16,7 +16,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use packwatch_sdk::ble::{Ble, Device};
-use packwatch_sdk::{CanFrame, Descriptor, Driver, Output, Protocol, SafeRequests, Setup, SetupError};
+use packwatch_sdk::{Action, CanFrame, Descriptor, Driver, Output, Protocol, SafeRequests, Setup, SetupError};
 use tokio::runtime::{Handle, RuntimeFlavor};
 
 pub use self::child::serve;
@@ -112,10 +112,15 @@ struct ChildDriver {
 
 impl ChildDriver {
     fn call(&mut self, call: &Call, out: &mut Output) {
-        let Reply::Actions(mut actions) = self.exchange(call, CALL_TIMEOUT) else { panic!("{OUT_OF_TURN}") };
+        let reply = self.exchange(call, CALL_TIMEOUT);
+        let is_refusal = matches!(reply, Reply::LastActions(_));
+        let (Reply::Actions(mut actions) | Reply::LastActions(mut actions)) = reply else { panic!("{OUT_OF_TURN}") };
         restore_infinities(&mut actions);
         for action in actions {
-            out.push(action);
+            match action {
+                Action::Reconnect(reason) if is_refusal => out.refuse_setup(reason),
+                other => out.push(other),
+            }
         }
     }
 

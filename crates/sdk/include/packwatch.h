@@ -280,7 +280,8 @@ typedef struct pw_output {
   void (*reconnect)(struct pw_output *out, const char *reason);
   // Reports a bug, as a panic does in Rust. Once the call returns, the driver is closed and its source restarts.
   void (*fail)(struct pw_output *out, const char *message);
-  // In `open`: says what is wrong with the options, and how to put it right.
+  // In `open`: says what is wrong with the options, and how to put it right. Later: gives up for good, as when the
+  // device refuses a password. Call `reconnect` as well then, for collectors that know only that.
   void (*refuse_setup)(struct pw_output *out, const char *message);
   // In `open`: adds a CAN identifier to the kernel's filter. Without any, all frames arrive.
   void (*want_can_id)(struct pw_output *out, uint32_t id);

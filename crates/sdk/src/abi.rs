@@ -229,7 +229,8 @@ pub struct Output {
     pub reconnect: unsafe extern "C" fn(out: *mut Output, reason: *const c_char),
     /// Reports a bug, as a panic does in Rust. Once the call returns, the driver is closed and its source restarts.
     pub fail: unsafe extern "C" fn(out: *mut Output, message: *const c_char),
-    /// In `open`: says what is wrong with the options, and how to put it right.
+    /// In `open`: says what is wrong with the options, and how to put it right. Later: gives up for good, as when the
+    /// device refuses a password. Call `reconnect` as well then, for collectors that know only that.
     pub refuse_setup: unsafe extern "C" fn(out: *mut Output, message: *const c_char),
     /// In `open`: adds a CAN identifier to the kernel's filter. Without any, all frames arrive.
     pub want_can_id: unsafe extern "C" fn(out: *mut Output, id: u32),

@@ -8,6 +8,7 @@ use crate::{Info, Reading, Settings};
 #[derive(Debug, Default)]
 pub struct Output {
     pub(crate) actions: Vec<Action>,
+    is_refusal: bool,
 }
 
 impl Output {
@@ -53,6 +54,19 @@ impl Output {
     /// Gives up on this connection. The collector opens a new one, with a new driver.
     pub fn reconnect(&mut self, reason: impl Into<String>) {
         self.push(Action::Reconnect(reason.into()));
+    }
+
+    /// Gives up for good, because the device has refused an option such as a password. The collector does not connect
+    /// again until the source's configuration changes. Among the actions this is a [`reconnect`](Self::reconnect).
+    pub fn refuse_setup(&mut self, reason: impl Into<String>) {
+        self.reconnect(reason);
+        self.is_refusal = true;
+    }
+
+    /// Whether the driver has given up for good since this was last asked. This is the collector's side.
+    #[inline]
+    pub fn take_refusal(&mut self) -> bool {
+        std::mem::take(&mut self.is_refusal)
     }
 
     /// Adds any action.

@@ -13,6 +13,7 @@ pub struct Bench {
     driver: Box<dyn Driver>,
     now: Duration,
     deadline: Option<Duration>,
+    is_refused: bool,
     /// How many of the actions a battery in [`converse`](Self::converse) has seen.
     seen_by_battery: usize,
     /// Each action, with the time at which the driver asked for it.
@@ -32,7 +33,14 @@ impl Bench {
 
     /// Opens a connection to `driver`.
     pub fn with_driver(driver: Box<dyn Driver>) -> Self {
-        let mut bench = Self { driver, now: Duration::ZERO, deadline: None, seen_by_battery: 0, actions: Vec::new() };
+        let mut bench = Self {
+            driver,
+            now: Duration::ZERO,
+            deadline: None,
+            is_refused: false,
+            seen_by_battery: 0,
+            actions: Vec::new(),
+        };
         bench.call(|driver, now, out| driver.handle_deadline(now, out));
         bench
     }
@@ -138,9 +146,15 @@ impl Bench {
             .collect()
     }
 
+    /// Whether the driver has [given up for good](Output::refuse_setup).
+    pub fn is_refused(&self) -> bool {
+        self.is_refused
+    }
+
     fn call(&mut self, call: impl FnOnce(&mut dyn Driver, Duration, &mut Output)) -> &mut Self {
         let mut out = Output::default();
         call(self.driver.as_mut(), self.now, &mut out);
+        self.is_refused |= out.take_refusal();
         for action in out.drain() {
             match action {
                 Action::WakeAt(time) => self.deadline = Some(time),

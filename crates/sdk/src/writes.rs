@@ -115,8 +115,9 @@ fn ant_2021(bytes: &[u8]) -> bool {
     matches!(bytes, [0x7E, 0xA1, function, ..] if !matches!(function, 0x01 | 0x02))
 }
 
+/// The second sets the BLE module's password.
 fn jbd(bytes: &[u8]) -> bool {
-    bytes.starts_with(&[0xDD, 0x5A])
+    bytes.starts_with(&[0xDD, 0x5A]) || bytes.starts_with(&[0xFF, 0xAA, 0x16, 0x06])
 }
 
 /// Commands 50 to 63 read the settings and the identity, and 90 to 98 the state.
@@ -223,6 +224,7 @@ mod tests {
             ("ANT", hex("DB DB 01 00 01 02")),
             ("ANT", hex("7E A1 51 04 00 00 28 E5 AA 55")),
             ("JBD", hex("DD 5A E1 02 00 02 FF 1B 77")),
+            ("JBD", hex("FF AA 16 06 31 31 31 31 31 31 42")),
             ("Daly", hex("A5 40 D9 08 00 00 00 00 00 00 00 00 C6")),
             ("YD/T 1363", b"~20024695E00202FD2B\r".to_vec()),
             ("YD/T 1363", b"~20024692E00202FD2E\r".to_vec()),

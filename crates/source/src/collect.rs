@@ -71,6 +71,9 @@ impl<'a> SourceTask<'a> {
                 }
                 Err(error) => {
                     self.feed.link_down(&error.to_string(), Arrival::now());
+                    if matches!(error, ConnectionError::Refused(_)) {
+                        self.stop.cancelled().await;
+                    }
                     if self.deserves_prompt_retry(&error, started.elapsed()) {
                         backoff.reset();
                         Instant::now() + PROMPT_RETRY
@@ -126,6 +129,9 @@ impl<'a> SourceTask<'a> {
             // With a long interval, the reason why the link could not be opened would otherwise stand for that long.
             if let Some(silence) = step.overdue.take().filter(|_| could_not_open) {
                 self.feed.link_down(&silence.to_string(), arrival);
+            }
+            if let Some(complaint) = step.complaint.take() {
+                self.feed.link_down(&complaint.to_string(), arrival);
             }
             for outcome in step.outcomes.drain(..) {
                 if let Outcome::Report(_, Body::Reading(_)) = outcome {

@@ -13,6 +13,8 @@ use crate::{Decoder, Outcome, StartError};
 const MAX_DELAY: Duration = Duration::from_secs(9);
 /// Leaves a BLE driver the time to ask for its stream once more before the link is dropped.
 const MAX_BLE_DELAY: Duration = Duration::from_secs(14);
+/// Some adapters pass on one advertisement of a device in each round of scanning, which lasts ten seconds.
+const MAX_ADVERTISEMENT_DELAY: Duration = Duration::from_secs(25);
 const MIN_DELAY: Duration = Duration::from_secs(5);
 const SEND_TIMEOUT: Duration = Duration::from_secs(5);
 /// The shortest sleep, so that a driver whose deadline stays in the past cannot spin.
@@ -31,6 +33,8 @@ pub struct Connection<'a> {
     first_reading_due: Option<Instant>,
     last_reading_at: Instant,
     heard: Heard,
+    /// When advertisements that cannot be read are next complained of.
+    complaint_due: Instant,
     /// Present on a shared bus.
     round: Option<BusRound>,
     has_sent: bool,
@@ -47,6 +51,8 @@ pub struct Step {
     pub outcomes: Vec<Outcome>,
     /// Set once if the first reading is overdue while the connection goes on waiting for it.
     pub overdue: Option<Box<ConnectionError>>,
+    /// Set now and then while a device is heard, but its advertisements cannot be read.
+    pub complaint: Option<Box<ConnectionError>>,
 }
 
 impl<'a> Connection<'a> {
@@ -74,7 +80,11 @@ impl<'a> Connection<'a> {
 
     /// Joins an open link to a decoder that has just been started.
     pub(crate) fn over(link: Link, decoder: &'a mut Decoder, interval: Duration) -> Self {
-        let max_delay = if link.ble_device().is_some() { MAX_BLE_DELAY } else { MAX_DELAY };
+        let max_delay = match link.ble_device() {
+            Some(_) if link.is_advertised() => MAX_ADVERTISEMENT_DELAY,
+            Some(_) => MAX_BLE_DELAY,
+            None => MAX_DELAY,
+        };
         let listening = Duration::from_secs(decoder.descriptor().listens_first_s.into());
         let round = decoder.descriptor().shared_bus.then(BusRound::default);
         let now = Instant::now();
@@ -89,6 +99,7 @@ impl<'a> Connection<'a> {
             first_reading_due: (interval > max_delay).then(|| now + max_delay + listening),
             last_reading_at: now,
             heard: Heard::Nothing,
+            complaint_due: now,
             round,
             has_sent: false,
             requests: Vec::new(),
@@ -129,6 +140,7 @@ impl<'a> Connection<'a> {
         for outcome in &step.outcomes {
             self.note(outcome, now);
         }
+        step.complaint = self.complain(&step.outcomes, now);
         if let Some(due) = self.first_reading_due.take_if(|due| now >= *due) {
             step.overdue = Some(Box::new(self.silence(due - self.opened_at)));
         }
@@ -149,6 +161,26 @@ impl<'a> Connection<'a> {
         self.round.as_ref().and_then(BusRound::lasts_until).map_or(limit, |end| end.max(limit))
     }
 
+    /// Takes the link back, still open.
+    pub(crate) fn into_link(self) -> Link {
+        self.link
+    }
+
+    /// Listening anew would mend nothing, and the new driver would have forgotten that its key gives noise.
+    fn complain(&mut self, outcomes: &[Outcome], now: Instant) -> Option<Box<ConnectionError>> {
+        let Some(Outcome::Rejected(rejection)) = outcomes.last().filter(|_| self.link.is_advertised()) else {
+            return None;
+        };
+        self.last_reading_at = now;
+        self.first_reading_due = None;
+        self.heard = Heard::Nothing;
+        if now < self.complaint_due {
+            return None;
+        }
+        self.complaint_due = now + MAX_ADVERTISEMENT_DELAY;
+        Some(Box::new(ConnectionError::Unreadable(rejection.detail.clone())))
+    }
+
     fn silence(&self, lasting: Duration) -> ConnectionError {
         let remedy = self.link.silence_remedy();
         ConnectionError::Silent { seconds: lasting.as_secs(), heard: self.heard.describe(), remedy }
@@ -159,6 +191,7 @@ impl<'a> Connection<'a> {
             Outcome::Report(_, Body::Reading(_)) => {
                 self.last_reading_at = now;
                 self.first_reading_due = None;
+                self.complaint_due = now + MIN_DELAY;
                 self.heard = Heard::Nothing;
                 if let Some(round) = &mut self.round {
                     round.begin();
@@ -173,6 +206,9 @@ impl<'a> Connection<'a> {
                     round.note_request(request, now);
                 }
                 self.requests.push(request.clone());
+            }
+            Outcome::GaveUp(reason) if self.decoder.is_refused() => {
+                self.failure = Some(ConnectionError::Refused(reason.clone()));
             }
             Outcome::GaveUp(reason) => self.failure = Some(ConnectionError::GaveUp(reason.clone())),
             Outcome::Panicked(message) => self.failure = Some(ConnectionError::Panicked(message.clone())),
@@ -217,6 +253,10 @@ pub enum ConnectionError {
     Ended,
     #[error("{0}")]
     GaveUp(String),
+    #[error("{0}. It is not tried again until the source's configuration changes or packwatch restarts")]
+    Refused(String),
+    #[error("{0}")]
+    Unreadable(String),
     #[error(
         "the driver failed and is restarted ({0}); report this to its author, with the output of `packwatch record`"
     )]

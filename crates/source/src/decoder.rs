@@ -25,6 +25,7 @@ pub struct Decoder {
     driver: Option<Box<dyn Driver>>,
     deadline: Option<Duration>,
     output: Output,
+    is_refused: bool,
     /// Boxed, since a map makes room for eleven values and most sources have one pack.
     packs: BTreeMap<Option<u8>, Box<ReportedPack>>,
 }
@@ -79,6 +80,7 @@ impl Decoder {
             driver: None,
             deadline: None,
             output: Output::default(),
+            is_refused: false,
             packs: BTreeMap::new(),
         }
     }
@@ -135,6 +137,11 @@ impl Decoder {
         self.driver.is_some()
     }
 
+    /// Whether the driver gave up for good, so that no further connection should be made.
+    pub(crate) fn is_refused(&self) -> bool {
+        self.is_refused
+    }
+
     /// When the driver wants [`Decoder::advance`] to be called, counted from the start of the connection.
     pub fn deadline(&self) -> Option<Duration> {
         self.deadline
@@ -170,6 +177,7 @@ impl Decoder {
             return;
         }
         self.driver = Some(driver);
+        self.is_refused = output.take_refusal();
         for action in output.drain() {
             self.act(action, outcomes);
         }

@@ -18,6 +18,7 @@ brands! {
     nw,
     jbd,
     daly,
+    victron_ble,
     aty,
     jk,
     yuhesen,

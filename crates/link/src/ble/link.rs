@@ -80,6 +80,10 @@ impl BleLink {
         &self.device
     }
 
+    pub(crate) fn is_listening(&self) -> bool {
+        matches!(self.mode, Mode::Listening { .. })
+    }
+
     pub(crate) fn has_layout_of(&self, ble: &Ble) -> bool {
         matches!(&self.mode, Mode::Connected { connected, .. } if connected.conversation.has_any(&ble.gatt))
     }

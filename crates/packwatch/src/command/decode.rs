@@ -44,7 +44,8 @@ pub(crate) fn run(args: Args) -> Result<(), Failure> {
         args.config.protocols().or_else(|error| if is_built_in { Ok(built_in) } else { Err(Failure::usage(error)) })?;
     let named = (!is_auto).then(|| protocols.find(&args.protocol)).transpose().map_err(Failure::usage)?;
     let checksums = if args.ignore_checksum { Checksums::Ignore } else { Checksums::Verify };
-    let setup = Setup { checksums, ..args.options.setup().map_err(Failure::usage)? };
+    let readers = named.map_or_else(|| protocols.all(), |known| vec![known.protocol.clone()]);
+    let setup = Setup { checksums, ..args.options.setup(&readers).map_err(Failure::usage)? };
     let mut reader = capture_file::open(args.file.as_deref())?;
     if let Some(known) = named {
         return decode(&args, &protocols, known.protocol.clone(), setup, reader);

@@ -181,6 +181,7 @@ impl<W: Write> OwnLink<W> {
             match error {
                 ConnectionError::Ended => break,
                 ConnectionError::Link(error) if self.recording.tally.chunks == 0 => return Err(error.into()),
+                error @ ConnectionError::Refused(_) => return Err(error.into()),
                 error => eprintln!("warning: {error}"),
             }
             self.recording.finish()?;
@@ -212,6 +213,9 @@ impl<W: Write> OwnLink<W> {
             match stop.run_until_cancelled(connection.step(&mut step)).await {
                 Some(Ok(())) => self.recording.add(&TappedStep::of(&protocol, &step))?,
                 stepped => break stepped.and_then(Result::err),
+            }
+            if let Some(complaint) = step.complaint.take() {
+                eprintln!("warning: {complaint}");
             }
         };
         connection.close().await;

@@ -16,7 +16,7 @@ use self::span::Span;
 use crate::failure::Failure;
 
 pub(crate) fn run(args: Args) -> Result<(), Failure> {
-    let setup = args.options.setup().map_err(Failure::usage)?;
+    let setup = args.options.setup(&[]).map_err(Failure::usage)?;
     if let Some(path) = &args.from {
         return serve::recording(&args, recorded::load(&args, path, setup)?);
     }

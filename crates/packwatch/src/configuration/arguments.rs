@@ -1,9 +1,10 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use packwatch_config::{ConfigError, ENV_PREFIX, Layers};
-use packwatch_sdk::Setup;
-use packwatch_source::{Source, read_option_files};
+use packwatch_sdk::{Protocol, Setup};
+use packwatch_source::{SecretOptions, Source, read_option_files};
 
 /// Where the configuration is looked for when no file is named.
 const USUAL_FILES: [&str; 2] = ["packwatch.toml", "/etc/packwatch/packwatch.toml"];
@@ -160,8 +161,8 @@ pub(crate) struct OptionArgs {
 }
 
 impl OptionArgs {
-    /// What a driver that reads a capture is told.
-    pub(crate) fn setup(&self) -> Result<Setup, ConfigError> {
+    /// What a driver that reads a capture is told, if it is of one of `protocols`.
+    pub(crate) fn setup(&self, protocols: &[Arc<dyn Protocol>]) -> Result<Setup, ConfigError> {
         let mut layers = Layers::default();
         if let Some(file) = &self.options {
             layers.add_file(file)?;
@@ -171,7 +172,9 @@ impl OptionArgs {
         }
         let options = layers.into_table();
         let mut setup = Setup { options: options.read()?, ..Setup::default() };
-        read_option_files(&mut setup, |key| options.folder_of(&[key])).map_err(ConfigError::new)?;
+        let folder_of = |key: &str| options.folder_of(&[key]);
+        SecretOptions::of(protocols).resolve(&mut setup.options, folder_of).map_err(ConfigError::new)?;
+        read_option_files(&mut setup, folder_of).map_err(ConfigError::new)?;
         Ok(setup)
     }
 }

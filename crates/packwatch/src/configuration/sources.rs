@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use packwatch_config::{ConfigError, Period, Table};
 use packwatch_link::LinkSpec;
 use packwatch_model::{Name, check_name};
-use packwatch_source::{Decoder, Source, SourceConfig, Tap, read_option_files};
+use packwatch_source::{Decoder, SecretOptions, Source, SourceConfig, Tap, read_option_files};
 
 use super::effective::EffectiveValues;
 use super::global::GlobalConfig;
@@ -90,11 +90,7 @@ pub(super) fn read_battery(
         return Err(table.error(&["labels"], message));
     }
 
-    let mut setup = config.setup();
-    read_option_files(&mut setup, |key| table.folder_of(&["options", key]))
-        .map_err(|error| table.error(&["options"], error))?;
-    let naming = config.naming(id, site);
-    let protocols = if config.protocol.trim().eq_ignore_ascii_case(Source::AUTO) {
+    let protocols: Vec<_> = if config.protocol.trim().eq_ignore_ascii_case(Source::AUTO) {
         config.protocol = Source::AUTO.into();
         protocols.iter().map(|known| known.protocol(config.isolate)).collect()
     } else {
@@ -102,12 +98,24 @@ pub(super) fn read_battery(
         let protocol = known.protocol(config.isolate);
         config.protocol.clone_from(&protocol.descriptor().name);
         config.check_against(protocol.as_ref()).map_err(|(key, error)| table.error(&[key], error))?;
-        // Only a driver can judge its options.
-        Decoder::new(protocol.clone(), setup.clone(), naming.clone(), false)
-            .start()
-            .map_err(|error| table.error(&["options"], error))?;
         vec![protocol]
     };
-    effective.add(table, &config);
-    Ok(Source { config, protocols, setup, naming, tap: Tap::default() })
+
+    let secrets = SecretOptions::of(&protocols);
+    let mut shown = config.clone();
+    secrets.mask(&mut shown.options);
+    effective.add(table, &shown);
+    let folder_of = |key: &str| table.folder_of(&["options", key]);
+    secrets.resolve(&mut config.options, folder_of).map_err(|error| table.error(&["options"], error))?;
+    let mut setup = config.setup();
+    read_option_files(&mut setup, folder_of).map_err(|error| table.error(&["options"], error))?;
+
+    let source = Source { naming: config.naming(id, site), config, protocols, setup, tap: Tap::default() };
+    if let Some(protocol) = source.protocol() {
+        // Only a driver can judge its options.
+        Decoder::new(protocol.clone(), source.setup.clone(), source.naming.clone(), false)
+            .start()
+            .map_err(|error| table.error(&["options"], error))?;
+    }
+    Ok(source)
 }

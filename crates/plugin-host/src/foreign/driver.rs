@@ -37,6 +37,9 @@ impl ForeignDriver {
         let mut answers = Answers::new(out, &mut self.names, input_bytes);
         let result = answers.collect(|out| call(self.state, out));
         answers.panic_if_failed(&self.table.descriptor);
+        if let Some(reason) = answers.refusal {
+            out.refuse_setup(reason);
+        }
         result
     }
 }

@@ -58,5 +58,5 @@ fn answer(call: Call, protocol: &dyn Protocol, driver: &mut Option<Box<dyn Drive
     }
     let mut actions: Vec<_> = out.drain().collect();
     hide_infinities(&mut actions);
-    Reply::Actions(actions)
+    if out.take_refusal() { Reply::LastActions(actions) } else { Reply::Actions(actions) }
 }

@@ -25,6 +25,8 @@ pub(super) enum Reply {
     Refused(String),
     SafeRequests(SafeRequests),
     Actions(Vec<Action>),
+    /// Those of a driver that has given up for good.
+    LastActions(Vec<Action>),
     Panicked(String),
 }
 

@@ -161,6 +161,7 @@ unsafe fn call<D: Driver>(driver: *mut c_void, out: *mut abi::Output, method: im
         let Instance { driver, output, fields } = &mut *driver.cast::<Instance<D>>();
         guard(out, || {
             method(driver, output);
+            let is_refusal = output.take_refusal();
             for action in &output.actions {
                 match action {
                     Action::Report { address, report } => {
@@ -173,7 +174,12 @@ unsafe fn call<D: Driver>(driver: *mut c_void, out: *mut abi::Output, method: im
                     Action::Lost(count) => ((*out).lost_frames)(out, *count),
                     Action::Send(request) => ((*out).send)(out, request.as_ptr(), request.len()),
                     Action::WakeAt(time) => ((*out).wake_at)(out, abi::nanoseconds(*time)),
-                    Action::Reconnect(reason) => ((*out).reconnect)(out, c_string(reason).as_ptr()),
+                    Action::Reconnect(reason) => {
+                        ((*out).reconnect)(out, c_string(reason).as_ptr());
+                        if is_refusal {
+                            ((*out).refuse_setup)(out, c_string(reason).as_ptr());
+                        }
+                    }
                 }
             }
         });

@@ -46,7 +46,7 @@ impl NotifyConfig {
             (None, Some(text)) => {
                 text.expose().parse::<SecretUrl>().map_err(|error| NotifyError::UrlFile(error.to_string()))
             }
-            (Some(_), Some(_)) => Err(SecretError::Twice { key: "url" }.into()),
+            (Some(_), Some(_)) => Err(SecretError::Twice { key: "url".into() }.into()),
             (None, None) => Err(NotifyError::NoUrl),
         }
     }

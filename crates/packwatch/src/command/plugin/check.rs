@@ -53,7 +53,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
 
 fn run_checks(args: &Args) -> Result<(), Failure> {
     let protocols = chosen_protocols(args)?;
-    let setup = args.options.setup().map_err(Failure::usage)?;
+    let setup = args.options.setup(&protocols).map_err(Failure::usage)?;
     // The kit reports a panic as the result of its check.
     std::panic::set_hook(Box::new(|_| {}));
     let samples = sample::share_out(args.capture.as_deref(), &protocols, &setup)?;
