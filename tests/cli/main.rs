@@ -4,6 +4,7 @@
 
 mod alarms;
 mod architecture;
+mod bluetooth;
 mod collect;
 mod configuration;
 mod control;

@@ -59,7 +59,7 @@ impl Bluetooth {
             let (opened_sender, opened) = oneshot::channel();
             let task = self.tasks.spawn(Listener { stack, caller, company_id }.run(opened_sender));
             let advertisement = opened.await.map_err(|_| BleError::Abandoned)??;
-            return Ok(BleLink::listening(&advertisement, values, task));
+            return Ok(BleLink::listening(&advertisement, company_id, values, task));
         }
         let (opened_sender, opened) = oneshot::channel();
         let task = self.tasks.spawn(Connection { stack, caller, layouts: ble.gatt.clone() }.run(opened_sender));

@@ -163,7 +163,7 @@ impl Link {
         matches!(&self.0, Kind::Ble(link) if link.has_layout_of(ble))
     }
 
-    /// Goes on in a layout of `ble`, and says whether it could. One that notifies elsewhere takes a new connection.
+    /// Goes on in the form `ble`, and says whether it could. One whose input comes from elsewhere takes a new link.
     pub async fn change_layout(&mut self, ble: &Ble) -> Result<bool, LinkError> {
         match &mut self.0 {
             Kind::Ble(link) => Ok(link.change_layout(ble).await?),

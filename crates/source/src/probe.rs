@@ -12,8 +12,8 @@ mod wired;
 
 use std::sync::Arc;
 
-use packwatch_link::Links;
-use packwatch_sdk::{Protocol, Transport};
+use packwatch_link::{LinkSpec, Links};
+use packwatch_sdk::Protocol;
 
 pub use self::request::Effort;
 pub(crate) use self::request::Request;
@@ -39,13 +39,13 @@ pub(crate) async fn run(
     request: &Request<'_>,
     on_attempt: &mut impl FnMut(&str, Option<u32>),
 ) -> Result<Detected, ProbeError> {
-    match request.config.link.transport() {
-        Transport::Ble => ble::probe(request, on_attempt).await,
-        Transport::Can => overhear::can_bus(request, on_attempt).await,
-        Transport::Capture => overhear::replay(request).await,
-        Transport::Serial if request.config.is_auto() => wired::probe(request, on_attempt).await,
+    match &request.config.link {
+        LinkSpec::Ble(target) => ble::probe(request, target, on_attempt).await,
+        LinkSpec::Can(_) => overhear::can_bus(request, on_attempt).await,
+        LinkSpec::Replay(_) => overhear::replay(request).await,
+        _ if request.config.is_auto() => wired::probe(request, on_attempt).await,
         // A driver that the user has named judges for itself when the bus is free.
-        Transport::Serial => match one_by_one::probe(request, request.protocols, on_attempt).await {
+        _ => match one_by_one::probe(request, request.protocols, on_attempt).await {
             Err(ProbeError::NoAnswer { .. }) if request.effort == Effort::Thorough => {
                 wired::probe(request, on_attempt).await
             }

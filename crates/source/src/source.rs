@@ -12,7 +12,9 @@ use tokio_util::sync::CancellationToken;
 use crate::collect::{SourceTask, retry_backoff};
 use crate::probe::{self, Effort, Request};
 use crate::replay::{ReplayError, replay};
-use crate::{Arrival, Decoder, Detected, Feed, FeedRules, KnownPacks, PackNaming, ProbeError, SourceConfig, Tap};
+use crate::{
+    Arrival, ConnectionError, Decoder, Detected, Feed, FeedRules, KnownPacks, PackNaming, ProbeError, SourceConfig, Tap,
+};
 
 /// One table under `[sources]`, ready to run.
 #[derive(Clone)]
@@ -123,6 +125,10 @@ impl Source {
                         request.effort = Effort::Thorough;
                     }
                     feed.link_down(&error.to_string(), Arrival::now());
+                    if matches!(error, ProbeError::Link(ConnectionError::Refused(_))) {
+                        // The caller waits for the stop too.
+                        std::future::pending::<()>().await;
+                    }
                 }
             }
             is_first_round = false;

@@ -13,6 +13,8 @@ use super::error::BleError;
 pub(crate) struct BleLink {
     device: Device,
     values: mpsc::Receiver<Vec<u8>>,
+    /// Whose manufacturer data the values are, if they are advertisements.
+    company_id: Option<u16>,
     mode: Mode,
 }
 
@@ -33,15 +35,21 @@ impl BleLink {
         if device.name.is_none() {
             device.name = connected.device.identity().name.as_deref().map(|name| trimmed(name).into());
         }
-        Self { device, values, mode: Mode::Connected { connected: Box::new(connected), task } }
+        Self { device, values, company_id: None, mode: Mode::Connected { connected: Box::new(connected), task } }
     }
 
     pub(super) fn listening(
         heard: &Advertisement,
+        company_id: u16,
         values: mpsc::Receiver<Vec<u8>>,
         task: JoinHandle<BleError>,
     ) -> Self {
-        Self { device: describe(heard), values, mode: Mode::Listening { task: Some(task) } }
+        Self {
+            device: describe(heard),
+            values,
+            company_id: Some(company_id),
+            mode: Mode::Listening { task: Some(task) },
+        }
     }
 
     pub(crate) async fn receive(&mut self) -> Result<Vec<u8>, BleError> {
@@ -81,7 +89,7 @@ impl BleLink {
     }
 
     pub(crate) fn is_listening(&self) -> bool {
-        matches!(self.mode, Mode::Listening { .. })
+        self.company_id.is_some()
     }
 
     pub(crate) fn has_layout_of(&self, ble: &Ble) -> bool {
@@ -89,7 +97,9 @@ impl BleLink {
     }
 
     pub(crate) async fn change_layout(&mut self, ble: &Ble) -> Result<bool, BleError> {
-        let Mode::Connected { connected, .. } = &mut self.mode else { return Ok(false) };
+        let Mode::Connected { connected, .. } = &mut self.mode else {
+            return Ok(ble.advertised_data == self.company_id);
+        };
         if !connected.conversation.change(&ble.gatt) {
             return Ok(false);
         }

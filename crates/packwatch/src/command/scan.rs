@@ -126,6 +126,9 @@ async fn identify(id: &str, source: &Source, effort: Effort, links: &Links) -> R
         writeln!(output, "# This protocol's poll is a write to other devices. If an inverter or a meter shares the")?;
         writeln!(output, "# link, list the packs in `addresses`, such as addresses = {:?}.", detected.addresses)?;
     }
+    if !source.config.options.is_empty() {
+        writeln!(output, "# Add the `options` that you gave. They are left out here, since they may be secret.")?;
+    }
     let mut table = toml::Table::new();
     table.insert("protocol".into(), detected.protocol.descriptor().name.clone().into());
     table.insert("link".into(), stable(&source.config.link).to_string().into());

@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, reason = "helpers of tests fail by panicking too")]
 
+mod ble;
 mod c_plugin;
 mod other_collectors;
 mod refusals;

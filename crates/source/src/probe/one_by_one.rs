@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use packwatch_link::{BleError, LinkError, LinkNeeds};
-use packwatch_sdk::{Descriptor, Protocol, Transport};
+use packwatch_link::LinkNeeds;
+use packwatch_sdk::{Descriptor, Protocol};
 use tokio::time::{Instant, timeout_at};
 
 use super::request::{LINGER, Request};
@@ -13,7 +13,7 @@ use crate::{Choice, Connection, ConnectionError, Fit, Plausibility, Step};
 
 /// How long a driver gets for its first reading, on top of any time that it must listen.
 const READING_TIMEOUT: Duration = Duration::from_secs(4);
-/// The same over Bluetooth, and where every address is tried a few times.
+/// The same where every address is tried a few times.
 const SLOW_READING_TIMEOUT: Duration = Duration::from_secs(8);
 
 /// Tries `protocols` in their order, each at each of its baud rates. One whose reading is doubtful is taken only if
@@ -36,7 +36,6 @@ pub(super) async fn probe(
                 return Ok(detected);
             }
             match result {
-                Err(ConnectionError::Link(LinkError::Ble(BleError::NoProfile { .. }))) => {}
                 Err(error @ ConnectionError::Link(_)) if doubtful.is_empty() => return Err(error.into()),
                 _ if tried.iter().any(|earlier| Arc::ptr_eq(earlier, protocol)) => {}
                 _ => tried.push(protocol.clone()),
@@ -45,14 +44,12 @@ pub(super) async fn probe(
     }
     match Detected::choose(request, doubtful, None, Choice::for_own_traffic)? {
         Some(detected) => Ok(detected),
-        None if tried.is_empty() => Err(ProbeError::Unknown),
         None => Err(ProbeError::no_answer(request, &tried)),
     }
 }
 
-fn reading_timeout(descriptor: &Descriptor, transport: Transport) -> Duration {
-    let is_slow = transport == Transport::Ble || descriptor.shared_bus;
-    let asking = if is_slow { SLOW_READING_TIMEOUT } else { READING_TIMEOUT };
+fn reading_timeout(descriptor: &Descriptor) -> Duration {
+    let asking = if descriptor.shared_bus { SLOW_READING_TIMEOUT } else { READING_TIMEOUT };
     asking + Duration::from_secs(descriptor.listens_first_s.into())
 }
 
@@ -61,7 +58,7 @@ async fn converse(request: &Request<'_>, baud: Option<u32>, fit: &mut Fit) -> Re
     let config = request.config;
     let mut decoder = request.decoder(&fit.protocol, request.setup());
     let needs = LinkNeeds { baud, ..config.link_needs(fit.protocol.as_ref()) };
-    let timeout = reading_timeout(decoder.descriptor(), config.link.transport());
+    let timeout = reading_timeout(decoder.descriptor());
     let mut connection = Connection::open(request.links, &config.link, needs, &mut decoder, timeout).await?;
     let mut step = Step::default();
     let mut end = Instant::now() + timeout;

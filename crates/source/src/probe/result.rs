@@ -7,7 +7,7 @@ use packwatch_sdk::writes::protocol_written_by;
 use packwatch_sdk::{Protocol, Setup, Transport};
 
 use super::request::{Effort, Request};
-use crate::{Choice, ConnectionError, Decoder, DryRun, Fit, PackNaming, Rivals, SourceConfig};
+use crate::{Choice, ConnectionError, Decoder, DryRun, Fit, PackNaming, Rivals, SourceConfig, StartError};
 
 /// How many of a driver's first requests are looked at for a write.
 const MAX_INSPECTED_REQUESTS: usize = 32;
@@ -71,8 +71,14 @@ pub enum ProbeError {
     Link(#[from] ConnectionError),
     #[error("no battery answered in any of the protocols {tried}; check that the BMS is awake, and the wiring{advice}")]
     NoAnswer { tried: String, advice: String },
+    #[error(
+        "the device does not answer as {tried}; check that it is the battery, that it is awake, and the signal{advice}"
+    )]
+    NoBleAnswer { tried: String, advice: String },
     #[error("the device has the BLE service of no known protocol; check that it is the battery")]
     Unknown,
+    #[error("the device advertises as `{name}`, but {cause}")]
+    Options { name: String, cause: StartError },
     #[error("the battery is ambiguous: its frames fit {0}; name the right protocol")]
     Ambiguous(Rivals),
     #[error(
@@ -83,6 +89,22 @@ pub enum ProbeError {
 }
 
 impl ProbeError {
+    /// Says what was tried on a BLE device. After a clear advertisement, that was not every protocol.
+    pub(super) fn no_ble_answer(request: &Request<'_>, tried: &[Arc<dyn Protocol>], was_clear: bool) -> Self {
+        let config = request.config;
+        let mut advice = String::new();
+        if config.is_auto() && was_clear {
+            advice += ". It advertises as that, so no other protocol was tried; name one to try it";
+        }
+        for protocol in tried.iter().filter(|protocol| config.is_auto() && polls_with_write(protocol, config)) {
+            let name = &protocol.descriptor().name;
+            advice +=
+                &format!(". A `{name}` battery may wait for a command that is sent only if you name its protocol");
+        }
+        let names: Vec<_> = tried.iter().map(|protocol| protocol.descriptor().name.as_str()).collect();
+        Self::NoBleAnswer { tried: names.join(" or "), advice }
+    }
+
     /// Says what was tried, and what is left to try.
     pub(super) fn no_answer(request: &Request<'_>, tried: &[Arc<dyn Protocol>]) -> Self {
         let config = request.config;

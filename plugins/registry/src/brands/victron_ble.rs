@@ -4,8 +4,10 @@ use crate::entry::Entry;
 
 pub(super) fn entry() -> Entry {
     Entry {
-        batteries: "Victron SmartShunt, BMV-712, Smart Battery Sense, Lithium Battery Smart, Lynx Smart BMS",
-        checked_against: "published advertisements, none with a fault",
+        brands: &["Victron"],
+        batteries: "SmartShunt, BMV-712, Smart Battery Sense, Lithium Battery Smart, Lynx Smart BMS",
+        real_captures: 5,
+        checked_against: "none has a fault; three are records behind a constructed header",
         manual: "protocols/victron-ble.md",
         samples: &[MONITOR, LITHIUM, LYNX],
         sample_setup,
