@@ -8,8 +8,8 @@ use packwatch_archive::Filter;
 use packwatch_config::{Endpoint, Layers, Period, Size};
 use packwatch_fleet::message::Message;
 use packwatch_journal::{Journal, JournalConfig, codec};
-use packwatch_link::LinkSpec;
 use packwatch_link::capture::CaptureReader;
+use packwatch_link::{AdapterSpec, LinkSpec, ProxyKey};
 use packwatch_live::{Live, Role};
 use packwatch_model::Timestamp;
 use packwatch_source::SourceConfig;
@@ -23,7 +23,7 @@ pub struct Parser {
 }
 
 /// Everything to fuzz.
-pub const PARSERS: [Parser; 9] = [
+pub const PARSERS: [Parser; 10] = [
     Parser { name: "bytes", feed: drivers::bytes },
     Parser { name: "can", feed: drivers::can },
     Parser { name: "dbc", feed: drivers::dbc },
@@ -32,6 +32,7 @@ pub const PARSERS: [Parser; 9] = [
     Parser { name: "journal", feed: journal },
     Parser { name: "message", feed: |input| drop(Message::decode(input)) },
     Parser { name: "configuration", feed: configuration },
+    Parser { name: "esphome", feed: packwatch_link::fuzz_proxy_input },
     Parser { name: "values", feed: values },
 ];
 
@@ -88,6 +89,8 @@ fn values(input: &[u8]) {
     let _ = text.parse::<Period>();
     let _ = text.parse::<Size>();
     let _ = text.parse::<LinkSpec>();
+    let _ = text.parse::<AdapterSpec>();
+    let _ = text.parse::<ProxyKey>();
     drop(text.parse::<Endpoint>().map(|endpoint| endpoint.to_string()));
     drop(Filter::new(Vec::new(), Some(&text), Some(&text), Some("UTC"), Timestamp::constant(1_800_000_000, 0)));
 }

@@ -183,8 +183,9 @@ fn the_reference_file_names_every_key_and_its_defaults_are_true() {
     let in_force =
         reference.lines().map(|line| line.strip_prefix('#').filter(|it| !it.starts_with(' ')).unwrap_or(line));
     let in_force = in_force.collect::<Vec<_>>().join("\n");
-    let secrets =
-        in_force.lines().filter_map(|line| Some((line.split_once("_file = ")?.1.trim_matches('"'), &b"secret"[..])));
+    // It will do as a token, a password and a proxy's key.
+    let secret = &b"c2VjcmV0IHNlY3JldCBzZWNyZXQgc2VjcmV0IHNlY3I="[..];
+    let secrets = in_force.lines().filter_map(|line| Some((line.split_once("_file = ")?.1.trim_matches('"'), secret)));
     let folder = Folder::with(
         &secrets.chain([("packwatch.toml", in_force.as_bytes()), ("plugins/.keep", b"")]).collect::<Vec<_>>(),
     );

@@ -9,6 +9,7 @@ mod collect;
 mod configuration;
 mod control;
 mod decode;
+mod esphome;
 mod faults;
 mod first_contact;
 mod influx;

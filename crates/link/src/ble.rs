@@ -1,11 +1,13 @@
 //! Bluetooth Low Energy, through a [backend](backend::Backend).
 
+mod adapter_spec;
 mod advertisement;
 mod backend;
 mod bluez;
 mod caller;
 mod connection;
 mod error;
+mod esphome;
 mod gatt;
 mod link;
 mod listener;
@@ -22,12 +24,14 @@ use tokio::sync::oneshot;
 use tokio::time::timeout;
 use tokio_util::task::TaskTracker;
 
+pub use self::adapter_spec::{AdapterSpec, AdapterSpecError};
 pub use self::advertisement::Advertisement;
 use self::backend::{Backend, DISCONNECT_TIMEOUT};
 use self::bluez::Bluez;
 use self::caller::Caller;
 use self::connection::{Connection, clear_leftovers};
 pub use self::error::BleError;
+pub use self::esphome::{ProxyError, ProxyKey, ProxyKeyError, ProxySpec, fuzz_proxy_input};
 pub(crate) use self::link::BleLink;
 use self::listener::Listener;
 use self::stack::Stack;
@@ -67,11 +71,15 @@ impl Bluetooth {
         Ok(BleLink::connected(connected, values, task))
     }
 
-    pub(crate) async fn hear(&self, target: &BleTarget, adapter: Option<&str>) -> Result<Advertisement, BleError> {
+    pub(crate) async fn hear(
+        &self,
+        target: &BleTarget,
+        adapter: Option<&AdapterSpec>,
+    ) -> Result<Advertisement, BleError> {
         let stack = self.stack.clone();
-        let adapter = adapter.map(String::from);
+        let adapter = adapter.cloned();
         // The backend's call must run to its end even if the caller goes.
-        let task = self.tasks.spawn(async move { stack.radio(adapter.as_deref()).await });
+        let task = self.tasks.spawn(async move { stack.radio(adapter.as_ref()).await });
         let radio = task.await.map_err(|_| BleError::Abandoned)??;
         clear_leftovers(radio.adapter(), target).await?;
         radio.hear(target).await
@@ -80,7 +88,7 @@ impl Bluetooth {
     pub(crate) async fn survey(
         &self,
         duration: Duration,
-        adapter: Option<&str>,
+        adapter: Option<&AdapterSpec>,
     ) -> Result<Vec<Advertisement>, BleError> {
         self.stack.radio(adapter).await?.survey(duration).await
     }

@@ -21,7 +21,10 @@ use serde::{Deserialize, Serialize};
 
 use self::capture::{Chunk, Payload};
 
-pub use ble::{Advertisement, BleError, parse_uuid};
+pub use ble::{
+    AdapterSpec, AdapterSpecError, Advertisement, BleError, ProxyError, ProxyKey, ProxyKeyError, ProxySpec,
+    fuzz_proxy_input, parse_uuid,
+};
 pub use can::{CanError, CanInterface, can_interfaces};
 pub use replay::ReplayError;
 pub use serial::{SerialError, SerialPort, serial_ports};
@@ -33,7 +36,7 @@ static OVERFLOWS: Metric = Metric::counter(
     "CAN frames and BLE notifications that were dropped because the collector fell behind.",
 );
 
-/// Opens links. Its clones take turns on each Bluetooth adapter, so a process should make only one.
+/// Opens links. Its clones share each Bluetooth adapter and proxy, so a process should make only one.
 #[derive(Clone, Default)]
 pub struct Links {
     bluetooth: Arc<ble::Bluetooth>,
@@ -55,13 +58,17 @@ impl Links {
     pub async fn scan_ble(
         &self,
         duration: std::time::Duration,
-        adapter: Option<&str>,
+        adapter: Option<&AdapterSpec>,
     ) -> Result<Vec<Advertisement>, LinkError> {
         Ok(self.bluetooth.survey(duration, adapter).await?)
     }
 
     /// What one BLE device advertises. It is not connected to.
-    pub async fn hear_ble(&self, target: &BleTarget, adapter: Option<&str>) -> Result<Advertisement, LinkError> {
+    pub async fn hear_ble(
+        &self,
+        target: &BleTarget,
+        adapter: Option<&AdapterSpec>,
+    ) -> Result<Advertisement, LinkError> {
         Ok(self.bluetooth.hear(target, adapter).await?)
     }
 
@@ -81,8 +88,8 @@ pub struct LinkNeeds {
     pub ble: Option<Arc<Ble>>,
     /// The CAN frames that the kernel should let through. Empty means all.
     pub can_ids: Vec<CanId>,
-    /// The Bluetooth adapter, by name (`hci1`) or address. The default is the first that is switched on.
-    pub adapter: Option<String>,
+    /// The Bluetooth adapter or proxy. The default is the first adapter that is switched on.
+    pub adapter: Option<AdapterSpec>,
     /// The speed of a replay.
     pub pace: Pace,
     /// Where the link counts error frames and overflows.

@@ -9,7 +9,7 @@ use crate::stream;
 /// Long enough for a lost SYN to be sent twice more.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(4);
 /// Long enough for the resolver to try its second server.
-const LOOKUP_TIMEOUT: Duration = Duration::from_secs(8);
+pub(crate) const LOOKUP_TIMEOUT: Duration = Duration::from_secs(8);
 
 pub(crate) const SILENCE_REMEDY: &str = "check the protocol, the gateway's wiring and baud rate, and that it is in \
                                          transparent mode rather than Modbus TCP";
@@ -67,7 +67,7 @@ impl TcpLink {
     }
 }
 
-async fn connect(address: std::net::SocketAddr) -> io::Result<TcpStream> {
+pub(crate) async fn connect(address: std::net::SocketAddr) -> io::Result<TcpStream> {
     let socket = timeout(CONNECT_TIMEOUT, TcpStream::connect(address)).await??;
     // A gateway puts each packet on the wire as it comes, and two requests must not travel in one.
     socket.set_nodelay(true)?;

@@ -2,8 +2,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use packwatch_config::Period;
-use packwatch_link::{LinkNeeds, LinkSpec, Pace};
+use packwatch_config::{ConfigPath, Period, Secret};
+use packwatch_link::{AdapterSpec, LinkNeeds, LinkSpec, Pace};
 use packwatch_model::{Chemistry, Name, PackId, check_labels, check_name};
 use packwatch_sdk::{Input, Protocol, Setup, Transport};
 use serde::{Deserialize, Serialize};
@@ -28,7 +28,9 @@ pub struct SourceConfig {
     #[serde(default)]
     pub invert_current: bool,
     pub baud: Option<u32>,
-    pub adapter: Option<String>,
+    pub adapter: Option<AdapterSpec>,
+    pub adapter_key: Option<Secret>,
+    pub adapter_key_file: Option<ConfigPath>,
     #[serde(default)]
     pub pace: Pace,
     #[serde(default)]
@@ -62,6 +64,8 @@ impl SourceConfig {
             invert_current: false,
             baud: None,
             adapter: None,
+            adapter_key: None,
+            adapter_key_file: None,
             pace: Pace::default(),
             release: false,
             addresses: Vec::new(),

@@ -7,6 +7,7 @@
 //! [`Decoder`] and [`Feed`] do no I/O and read no clock, so `decode` and simulated history run the same code as a live
 //! source. A [`Connection`] adds the link and the clock, and [`Source`] keeps one open for good.
 
+mod adapter_key;
 mod bus_round;
 mod collect;
 mod config;
@@ -33,6 +34,7 @@ mod source;
 mod stamp;
 mod tap;
 
+pub use adapter_key::{AdapterKeyError, read_adapter_key};
 pub use config::{SourceConfig, SourceProblem};
 pub use connection::{Connection, ConnectionError, Step};
 pub use decoder::{Decoder, Outcome, StartError};

@@ -16,6 +16,7 @@ use super::error::BleError;
 /// The longest that [`Device::disconnect`] takes. BlueZ lets two seconds pass before it disconnects.
 pub(super) const DISCONNECT_TIMEOUT: Duration = Duration::from_secs(6);
 
+/// This machine's adapters. A proxy is an [`Adapter`] by itself.
 #[async_trait]
 pub(super) trait Backend: Send + Sync {
     /// The adapter that a source's `adapter` names, or else the default one. The call is always run to its end.
@@ -66,6 +67,11 @@ pub(super) trait Device: Send + Sync {
     /// Makes one write, which fits the characteristic's MTU unless it asks for a response.
     async fn write(&self, characteristic: &Characteristic, value: &[u8], kind: WriteKind) -> Result<(), BleError>;
 
+    /// Why the connection has ended.
+    fn loss(&self) -> BleError {
+        BleError::Lost { address: self.identity().address.clone() }
+    }
+
     async fn disconnect(&self);
 }
 
@@ -76,6 +82,14 @@ pub(super) struct Identity {
     pub(super) address: String,
     pub(super) name: Option<String>,
     pub(super) is_paired: bool,
+    /// Whether it is reached by an adapter of this machine, so that `bluetoothctl` can be a remedy.
+    pub(super) is_local: bool,
+}
+
+impl Identity {
+    pub(super) fn may_need_pairing(&self) -> bool {
+        self.is_local && !self.is_paired
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use packwatch_live::Component;
 use tokio::sync::mpsc::{self, error::TrySendError};
 
+use super::adapter_spec::AdapterSpec;
 use super::error::BleError;
 use crate::{BleTarget, LinkNeeds, OVERFLOWS};
 
@@ -13,7 +14,7 @@ const MAX_QUEUED_VALUES: usize = 1024;
 
 pub(super) struct Caller {
     pub(super) target: BleTarget,
-    pub(super) adapter: Option<String>,
+    pub(super) adapter: Option<AdapterSpec>,
     component: Option<Arc<Component>>,
     /// Closed when the caller has lost interest.
     values: mpsc::Sender<Vec<u8>>,

@@ -49,7 +49,7 @@ impl Connection {
 
     async fn open(&self) -> Result<(Connected, Notifications, Claim), BleError> {
         let caller = &self.caller;
-        let radio = self.stack.radio(caller.adapter.as_deref()).await?;
+        let radio = self.stack.radio(caller.adapter.as_ref()).await?;
         caller.unless_gone(clear_leftovers(radio.adapter(), &caller.target)).await??;
         let (advertisement, _guard) = caller.unless_gone(radio.find(&caller.target)).await??;
         let mut device = caller.unless_gone(radio.adapter().device(&advertisement.address)).await??;
@@ -95,7 +95,7 @@ impl Connection {
     fn explain(&self, error: BleError, identity: &Identity) -> BleError {
         let has_worked = self.stack.have_worked.lock().contains(&identity.address);
         match error {
-            BleError::Lost { address } if !identity.is_paired && !has_worked => BleError::Unpaired { address },
+            BleError::Lost { address } if identity.may_need_pairing() && !has_worked => BleError::Unpaired { address },
             other => other,
         }
     }

@@ -1,3 +1,4 @@
+use super::esphome::ProxyError;
 use crate::alternatives;
 
 /// Why a BLE device could not be reached.
@@ -54,10 +55,10 @@ pub enum BleError {
     )]
     Unpaired { address: String },
     #[error(
-        "{address} lacks this protocol's BLE service ({wanted}); check the protocol with `packwatch scan --link`, or \
-         clear what BlueZ remembers with `bluetoothctl remove {address}`"
+        "{address} lacks this protocol's BLE service ({wanted}); check the protocol with `packwatch scan --link`{}",
+        if *is_local { format!(", or clear what BlueZ remembers with `bluetoothctl remove {address}`") } else { String::new() }
     )]
-    NoProfile { address: String, wanted: String },
+    NoProfile { address: String, wanted: String, is_local: bool },
     #[error("the driver asks to send, but its BLE form has nothing to write to; report this to its author")]
     NothingToWriteTo,
     #[error("this protocol has no BLE form; check it, or use another kind of link")]
@@ -66,6 +67,8 @@ pub enum BleError {
     Lost { address: String },
     #[error("the attempt to connect over BLE was abandoned")]
     Abandoned,
+    #[error(transparent)]
+    Proxy(#[from] ProxyError),
 }
 
 impl BleError {

@@ -2,7 +2,7 @@
 
 use packwatch_sdk::ble::{Gatt, WriteType};
 
-use super::backend::{Characteristic, Device, WriteKind};
+use super::backend::{Characteristic, Device, Identity, WriteKind};
 use super::error::BleError;
 use super::uuid::parse_uuid;
 
@@ -27,7 +27,12 @@ impl Conversation {
         match Channel::first_of(layouts, &characteristics) {
             Some(channel) => Ok(Self { characteristics, channel }),
             None => {
-                Err(BleError::NoProfile { address: device.identity().address.clone(), wanted: services.join(" or ") })
+                let Identity { address, is_local, .. } = device.identity();
+                Err(BleError::NoProfile {
+                    address: address.clone(),
+                    wanted: services.join(" or "),
+                    is_local: *is_local,
+                })
             }
         }
     }
@@ -128,8 +133,8 @@ impl Writer {
     async fn write(&self, device: &dyn Device, value: &[u8]) -> Result<(), BleError> {
         for piece in value.chunks(self.piece_bytes.into()) {
             device.write(&self.characteristic, piece, self.kind).await.map_err(|error| match error {
-                BleError::Unpaired { .. } => error,
-                _ => BleError::Lost { address: device.identity().address.clone() },
+                BleError::Unpaired { .. } | BleError::Proxy(_) => error,
+                _ => device.loss(),
             })?;
         }
         Ok(())

@@ -5,7 +5,6 @@ use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 
 use super::advertisement::{Advertisement, trimmed};
-use super::backend::Identity;
 use super::connection::Connected;
 use super::error::BleError;
 
@@ -57,9 +56,7 @@ impl BleLink {
             return Ok(value);
         }
         match &mut self.mode {
-            Mode::Connected { connected, .. } => {
-                Err(BleError::Lost { address: connected.advertisement.address.clone() })
-            }
+            Mode::Connected { connected, .. } => Err(connected.device.loss()),
             Mode::Listening { task } => {
                 let Some(running) = task else { return Err(BleError::Abandoned) };
                 let cause = running.await.unwrap_or(BleError::Abandoned);
@@ -113,12 +110,13 @@ impl BleLink {
         let Mode::Connected { connected, .. } = &self.mode else {
             return "check the protocol and the signal, and that the device is set to advertise its values".into();
         };
-        let Identity { address, is_paired, .. } = connected.device.identity();
+        let identity = connected.device.identity();
         let remedy = "check the protocol and the signal";
-        if *is_paired {
-            remedy.into()
-        } else {
+        if identity.may_need_pairing() {
+            let address = &identity.address;
             format!("{remedy}; if it has never answered, it may need pairing (`bluetoothctl pair {address}`)")
+        } else {
+            remedy.into()
         }
     }
 }

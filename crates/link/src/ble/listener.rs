@@ -38,7 +38,7 @@ impl Listener {
     }
 
     async fn find(&self) -> Result<(Radio, Advertisement), BleError> {
-        let radio = self.stack.radio(self.caller.adapter.as_deref()).await?;
+        let radio = self.stack.radio(self.caller.adapter.as_ref()).await?;
         let (advertisement, _guard) = self.caller.unless_gone(radio.find(&self.caller.target)).await??;
         Ok((radio, advertisement))
     }

@@ -67,7 +67,12 @@ impl Air {
     }
 
     fn wrap(&self, battery: &Battery) -> Box<dyn Device> {
-        let identity = Identity { address: battery.address.clone(), name: Some(battery.name.into()), is_paired: false };
+        let identity = Identity {
+            address: battery.address.clone(),
+            name: Some(battery.name.into()),
+            is_paired: false,
+            is_local: true,
+        };
         Box::new(FakeDevice { battery: battery.clone(), identity, air: self.clone() })
     }
 }

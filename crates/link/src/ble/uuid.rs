@@ -1,6 +1,6 @@
 use uuid::Uuid;
 
-/// A 16-bit UUID stands for this one, with its bits at 96 to 111.
+/// A UUID of 16 or 32 bits stands for this one, with its own bits from 96 up.
 const BLUETOOTH_BASE: u128 = 0x0000_0000_0000_1000_8000_0080_5F9B_34FB;
 
 /// Reads a 16-bit UUID such as `ffe0`, or a full one.
@@ -8,8 +8,11 @@ pub fn parse_uuid(text: &str) -> Option<Uuid> {
     if text.len() != 4 {
         return text.parse().ok();
     }
-    let short = u128::from_str_radix(text, 16).ok()?;
-    Some(Uuid::from_u128(BLUETOOTH_BASE | short << 96))
+    u32::from_str_radix(text, 16).ok().map(short_uuid)
+}
+
+pub(super) fn short_uuid(short: u32) -> Uuid {
+    Uuid::from_u128(BLUETOOTH_BASE | u128::from(short) << 96)
 }
 
 #[cfg(test)]

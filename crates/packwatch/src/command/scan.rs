@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::anyhow;
 use packwatch_config::Period;
-use packwatch_link::{Advertisement, LinkSpec, Links, can_interfaces, serial_ports};
+use packwatch_link::{AdapterSpec, Advertisement, LinkSpec, Links, can_interfaces, serial_ports};
 use packwatch_source::{Confidence, Detected, Effort, Recognizer, Source, probe};
 
 use crate::configuration::{ConfigArgs, SourceArgs};
@@ -62,6 +62,7 @@ pub(crate) fn run(args: Args) -> Result<(), Failure> {
 }
 
 async fn survey(args: &Args, protocols: &Protocols, links: &Links) -> Result<(), Failure> {
+    let adapter = args.source.adapter().map_err(Failure::usage)?;
     let ports = serial_ports().into_iter().map(|port| {
         let path = port.stable_path.unwrap_or(port.path);
         let by_number = port.serial_number.map(|number| format!("also serial:usb:{number}"));
@@ -74,11 +75,14 @@ async fn survey(args: &Args, protocols: &Protocols, links: &Links) -> Result<(),
         interfaces.map(|it| [format!("can:{}", it.name), if it.up { "up" } else { "down" }.into()]),
     )?;
 
-    match links.scan_ble(args.duration.0, args.source.adapter.as_deref()).await {
+    match links.scan_ble(args.duration.0, adapter.as_ref()).await {
         Ok(devices) => list_devices(devices, args.all, protocols)?,
+        // A machine may well have no Bluetooth, but a proxy is what the user came for.
+        Err(error) if matches!(adapter, Some(AdapterSpec::Proxy(_))) => return Err(error.into()),
         Err(error) => section("Bluetooth batteries", [[error.to_string()]])?,
     }
-    Ok(writeln!(std::io::stdout(), "To find out what is on a link: packwatch scan --link LINK")?)
+    let flags = args.source.adapter_flags();
+    Ok(writeln!(std::io::stdout(), "To find out what is on a link: packwatch scan --link LINK{flags}")?)
 }
 
 fn section<const N: usize>(title: &str, rows: impl IntoIterator<Item = [String; N]>) -> std::io::Result<()> {
@@ -133,7 +137,11 @@ async fn identify(id: &str, source: &Source, effort: Effort, links: &Links) -> R
     table.insert("protocol".into(), detected.protocol.descriptor().name.clone().into());
     table.insert("link".into(), stable(&source.config.link).to_string().into());
     table.extend(detected.baud.map(|baud| ("baud".into(), baud.into())));
-    table.extend(source.config.adapter.clone().map(|adapter| ("adapter".into(), adapter.into())));
+    table.extend(source.config.adapter.as_ref().map(|adapter| ("adapter".into(), adapter.to_string().into())));
+    if let Some(path) = &source.config.adapter_key_file {
+        // The table may be pasted into a file in another folder.
+        table.insert("adapter_key_file".into(), std::path::absolute(&path.0)?.display().to_string().into());
+    }
     let nest = |key: &str, table: toml::Table| toml::Table::from_iter([(key.to_owned(), table.into())]);
     Ok(write!(output, "\n{}", nest("sources", nest(id, table)))?)
 }

@@ -2,9 +2,10 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use packwatch_config::{ConfigError, ENV_PREFIX, Layers};
+use packwatch_config::{ConfigError, ConfigPath, ENV_PREFIX, Layers};
+use packwatch_link::AdapterSpec;
 use packwatch_sdk::{Protocol, Setup};
-use packwatch_source::{SecretOptions, Source, read_option_files};
+use packwatch_source::{SecretOptions, Source, read_adapter_key, read_option_files};
 
 /// Where the configuration is looked for when no file is named.
 const USUAL_FILES: [&str; 2] = ["packwatch.toml", "/etc/packwatch/packwatch.toml"];
@@ -50,9 +51,12 @@ pub(crate) struct SourceArgs {
     /// The speed of a serial port, if it is not the protocol's usual one
     #[arg(long, requires = "link")]
     baud: Option<String>,
-    /// The Bluetooth adapter, such as hci1
+    /// The Bluetooth adapter, such as hci1, or an ESPHome proxy, as esphome:HOST
     #[arg(long)]
-    pub(crate) adapter: Option<String>,
+    adapter: Option<String>,
+    /// A file with the proxy's encryption key
+    #[arg(long, requires = "adapter", value_name = "FILE")]
+    adapter_key_file: Option<String>,
     /// An option of the driver
     #[arg(long, requires = "link", value_name = "KEY=VALUE", value_parser = key_and_value)]
     option: Vec<(String, String)>,
@@ -64,6 +68,23 @@ impl SourceArgs {
         self.link.as_ref().map(|_| self.name.as_deref().unwrap_or("battery"))
     }
 
+    /// The adapter that the flags name, with its key, for a command that has no source.
+    pub(crate) fn adapter(&self) -> Result<Option<AdapterSpec>, ConfigError> {
+        let parsed = self.adapter.as_deref().map(str::parse).transpose();
+        let mut adapter = parsed.map_err(|error| ConfigError::new(format!("--adapter: {error}")))?;
+        let key_file = self.adapter_key_file.as_ref().map(|path| ConfigPath(path.into()));
+        read_adapter_key(adapter.as_mut(), None, key_file.as_ref())
+            .map_err(|error| ConfigError::new(format!("--adapter-key-file: {error}")))?;
+        Ok(adapter)
+    }
+
+    /// The flags that name the adapter, each behind a space, for a command that is suggested.
+    pub(crate) fn adapter_flags(&self) -> String {
+        let adapter = self.adapter.iter().map(|adapter| format!(" --adapter {adapter}"));
+        let key_file = self.adapter_key_file.iter().map(|path| format!(" --adapter-key-file {path}"));
+        adapter.chain(key_file).collect()
+    }
+
     fn add_flags(&self, layers: &mut Layers) {
         let Some(id) = self.id() else { return };
         add_flag(layers, "--link", &["sources", id, "link"], self.link.as_deref());
@@ -71,6 +92,7 @@ impl SourceArgs {
         add_flag(layers, "--interval", &["sources", id, "interval"], self.interval.as_deref());
         add_flag(layers, "--baud", &["sources", id, "baud"], self.baud.as_deref());
         add_flag(layers, "--adapter", &["sources", id, "adapter"], self.adapter.as_deref());
+        add_flag(layers, "--adapter-key-file", &["sources", id, "adapter_key_file"], self.adapter_key_file.as_deref());
         for (key, value) in &self.option {
             layers.add_flag("--option", &key_path(&["sources", id, "options"], key), value);
         }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use packwatch_config::{ConfigError, Period, Table};
 use packwatch_link::LinkSpec;
 use packwatch_model::{Name, check_name};
-use packwatch_source::{Decoder, SecretOptions, Source, SourceConfig, Tap, read_option_files};
+use packwatch_source::{Decoder, SecretOptions, Source, SourceConfig, Tap, read_adapter_key, read_option_files};
 
 use super::effective::EffectiveValues;
 use super::global::GlobalConfig;
@@ -80,6 +80,9 @@ pub(super) fn read_battery(
     let mut config: SourceConfig = table.read()?;
     config.check().map_err(|(key, error)| table.error(&[key], error))?;
     config.link = config.link.relative_to(table.folder_of(&["link"]));
+    let key = if config.adapter_key_file.is_some() { "adapter_key_file" } else { "adapter_key" };
+    read_adapter_key(config.adapter.as_mut(), config.adapter_key.as_ref(), config.adapter_key_file.as_ref())
+        .map_err(|error| table.error(&[key], error))?;
     config.stale_after = Some(Period(config.stale_after()));
     config.interval = Some(Period(config.interval()));
     if let Some(site) = site

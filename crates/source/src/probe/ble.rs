@@ -25,7 +25,7 @@ pub(super) async fn probe(
     target: &BleTarget,
     on_attempt: &mut impl FnMut(&str, Option<u32>),
 ) -> Result<Detected, ProbeError> {
-    let heard = request.links.hear_ble(target, request.config.adapter.as_deref()).await;
+    let heard = request.links.hear_ble(target, request.config.adapter.as_ref()).await;
     let Candidates { likely, others } = Candidates::of(request, &heard.map_err(ConnectionError::from)?)?;
     let mut search = Search { request, tried: Vec::new(), doubtful: Vec::new(), failure: None };
     if let Some(detected) = search.try_all(likely, on_attempt).await? {

@@ -38,7 +38,8 @@ pub(super) struct BluezDevice {
 
 impl BluezDevice {
     pub(super) fn new(session: BluetoothSession, info: DeviceInfo) -> Self {
-        let identity = Identity { address: info.mac_address.to_string(), name: info.name, is_paired: info.paired };
+        let identity =
+            Identity { address: info.mac_address.to_string(), name: info.name, is_paired: info.paired, is_local: true };
         Self { session, id: info.id, identity, characteristics: Vec::new(), subscriptions: Vec::new() }
     }
 
