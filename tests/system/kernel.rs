@@ -3,8 +3,6 @@
 mod air;
 mod ble;
 mod guest;
-#[path = "../rig/requests.rs"]
-mod requests;
-#[path = "../rig/watch.rs"]
-mod watch;
 mod wired;
+
+use crate::{requests, watch};

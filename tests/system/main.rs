@@ -8,11 +8,16 @@ mod backfill;
 mod browser;
 mod dbc;
 mod deploy;
+mod esphome;
 mod fleet;
 mod influx;
 mod kernel;
 mod mqtt;
 mod plugins;
 mod prometheus;
+#[path = "../rig/requests.rs"]
+mod requests;
 mod storage;
 mod users;
+#[path = "../rig/watch.rs"]
+mod watch;
