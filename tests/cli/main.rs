@@ -22,4 +22,5 @@ mod report;
 mod scripted;
 mod simulate;
 mod storage;
+mod text_protocols;
 mod web;

@@ -2,13 +2,16 @@
 //!
 //! Sources: Pylontech's and SMA's layouts, checked against published captures; Deye's PCS CAN protocol V3.3, with
 //! vladyspavlov/dbus-deye-battery and Psynosaur/esphome-deye-bms; ai-republic/bms-to-inverter issue 107 for Discover;
-//! jens18/lgresu for LG; erikhedb/WE-EV-CAN-Dashboard for Orion.
+//! jens18/lgresu for LG; erikhedb/WE-EV-CAN-Dashboard for Orion; Seplos's CAN sheet V1.0 and
+//! hoylabs/OpenDTU-OnBattery for the frames from 35F up.
 
 mod alarms;
+mod details;
 mod dialect;
 mod direction;
 mod frame;
 mod hold;
+mod modules;
 mod stack;
 mod voltage;
 
@@ -86,8 +89,8 @@ impl Driver for Pylontech {
 
     fn handle_can(&mut self, frame: &CanFrame, now: Duration, out: &mut Output) {
         let CanId::Standard(id) = frame.id else { return };
-        if id::MODULE_ALARMS.contains(&id) {
-            self.handle_module_alarms(id, &frame.data, now, out);
+        if modules::is_module_frame(id) {
+            self.handle_module_frame(id, &frame.data, now, out);
             return;
         }
         match Frame::new(id, &frame.data, now) {
@@ -112,7 +115,7 @@ impl Driver for Pylontech {
 
     fn can_ids(&self) -> Vec<CanId> {
         let parts = PARTS.iter().map(|part| part.id);
-        parts.chain(id::SIGNS).chain(id::MODULE_ALARMS).map(CanId::Standard).collect()
+        parts.chain(id::SIGNS).chain(modules::ids()).map(CanId::Standard).collect()
     }
 }
 
@@ -144,9 +147,9 @@ impl Pylontech {
     }
 
     /// The ids mean nothing in other dialects, but the frames are kept, since the dialect may not be known yet.
-    fn handle_module_alarms(&mut self, id: u16, data: &[u8], now: Duration, out: &mut Output) {
+    fn handle_module_frame(&mut self, id: u16, data: &[u8], now: Duration, out: &mut Output) {
         let stack = &mut self.merger.layout;
-        if stack.update_module(id, data, now) && stack.dialect.has_module_alarms && !self.hold.is_undecided() {
+        if stack.modules.update(id, data, now) && stack.dialect.has_deye_frames && !self.hold.is_undecided() {
             self.merger.report_now(now, out);
         }
     }
@@ -191,7 +194,7 @@ impl Pylontech {
         self.report_info(out);
         for frame in self.hold.release() {
             self.direction_check.observe(&frame, dialect.current_sign);
-            self.merger.layout.expire_modules(frame.received);
+            self.merger.layout.modules.expire(frame.received);
             if let Some(part) = frame.part() {
                 self.merger.insert(&[(part, frame.data)], frame.received, out);
             }
@@ -200,7 +203,7 @@ impl Pylontech {
 
     fn report_info(&mut self, out: &mut Output) {
         let Stack { dialect, voltage_scale, .. } = self.merger.layout;
-        let mut info = Info { model: self.signs.maker(dialect).map(String::from), ..Info::default() };
+        let mut info = self.signs.info(dialect);
         if !dialect.is_plain() {
             info.extra.set("dialect", dialect.name);
         }

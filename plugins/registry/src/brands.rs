@@ -16,10 +16,12 @@ macro_rules! brands {
 brands! {
     jk_rs485,
     nw,
+    pylontech_console,
     jbd,
     daly,
     victron_ble,
     aty,
+    vedirect,
     jk,
     litime,
     ej,
@@ -40,5 +42,6 @@ brands! {
     cbt_vb,
     yuhesen,
     pylontech,
+    jk_can,
     dbc,
 }

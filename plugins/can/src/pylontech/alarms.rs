@@ -153,9 +153,7 @@ impl SmaAlarmFrame {
                 let pairs = half.iter().flat_map(|byte| [0, 2, 4, 6].map(|shift| byte >> shift & 0b11));
                 for (index, _) in pairs.enumerate().filter(|(_, pair)| *pair == SMA_ACTIVE) {
                     conditions.raw |= 1 << (first_bit + index);
-                    if let Some(name) = SMA_CONDITIONS.get(index) {
-                        conditions.names.insert(*name);
-                    }
+                    conditions.names.insert(SMA_CONDITIONS.get(index).copied().unwrap_or(UNNAMED_FAULT));
                 }
             }
             Self::TroubleCodes => {

@@ -1,9 +1,9 @@
 //! The table of dialects: how each is known, and how it differs from Pylontech's.
 
-use packwatch_sdk::SetupError;
+use packwatch_sdk::{Info, SetupError};
 
 use super::alarms::{self, AlarmFrame, SmaAlarmFrame};
-use super::frame::{Frame, id};
+use super::frame::{Frame, id, text};
 use super::voltage::VoltageScale;
 
 pub(super) struct Dialect {
@@ -19,19 +19,29 @@ pub(super) struct Dialect {
     pub(super) fine_soc_steps_per_percent: u32,
     pub(super) alarms: &'static AlarmFrame,
     pub(super) sma_alarms: SmaAlarmFrame,
-    /// Whether each module sends its own alarms, in the layout of `alarms`.
-    pub(super) has_module_alarms: bool,
+    /// Whether it has Deye's frames for the stack and for each module, whose alarms are in the layout of `alarms`.
+    pub(super) has_deye_frames: bool,
     /// Whether the name has five letters, and the capacity behind it.
     pub(super) has_capacity_in_name: bool,
     /// Whether some models leave both enable bits at 0 for good.
     pub(super) may_omit_enable_bits: bool,
-    pub(super) has_extremes: bool,
+    /// Whether the ids from 35F up mean what they do to Victron and Seplos.
+    pub(super) has_victron_frames: bool,
+    pub(super) model_charge: ModelCharge,
     /// For a battery whose profile can be switched while it runs, the frames that only this profile sends.
     pub(super) profile_ids: &'static [u16],
 }
 
+/// What the ampere-hours in frame 35F are.
+#[derive(Clone, Copy)]
+pub(super) enum ModelCharge {
+    Unknown,
+    Capacity,
+    Remaining,
+}
+
 /// The first that fits is taken.
-const DIALECTS: [&Dialect; 7] = [&DEYE, &DEYE_VICTRON, &PYLONTECH, &DISCOVER, &LG, &ORION, &SMA];
+const DIALECTS: [&Dialect; 8] = [&DEYE, &DEYE_VICTRON, &PYLONTECH, &PYTES, &DISCOVER, &LG, &ORION, &SMA];
 
 /// Any make that is not known.
 pub(super) const SMA: Dialect = Dialect {
@@ -43,10 +53,11 @@ pub(super) const SMA: Dialect = Dialect {
     fine_soc_steps_per_percent: 100,
     alarms: &alarms::PYLONTECH,
     sma_alarms: SmaAlarmFrame::Pairs,
-    has_module_alarms: false,
+    has_deye_frames: false,
     has_capacity_in_name: false,
     may_omit_enable_bits: false,
-    has_extremes: true,
+    has_victron_frames: true,
+    model_charge: ModelCharge::Unknown,
     profile_ids: &[],
 };
 
@@ -54,6 +65,14 @@ const PYLONTECH: Dialect = Dialect {
     name: "pylontech",
     is_known_by: |signs, _| signs.name.starts_with(b"PYLON"),
     checks_voltage_scale: false,
+    model_charge: ModelCharge::Capacity,
+    ..SMA
+};
+
+const PYTES: Dialect = Dialect {
+    name: "pytes",
+    is_known_by: |signs, _| signs.name.starts_with(b"PYTES"),
+    model_charge: ModelCharge::Remaining,
     ..SMA
 };
 
@@ -62,6 +81,7 @@ const DEYE: Dialect = Dialect {
     is_known_by: |signs, _| matches!(signs.name[..], [b'D', b'Y', b'0'..=b'9', b'0'..=b'9', b'0'..=b'9', ..]),
     current_sign: -1.0,
     may_omit_enable_bits: true,
+    has_victron_frames: false,
     profile_ids: &[id::ALARMS, id::REQUESTS],
     ..DEYE_VICTRON
 };
@@ -69,10 +89,11 @@ const DEYE: Dialect = Dialect {
 /// Deye's second profile has Pylontech's sign, but shows faults only in the frames of its modules.
 const DEYE_VICTRON: Dialect = Dialect {
     name: "deye-victron",
-    is_known_by: |signs, _| signs.name.starts_with(b"PYLON") && signs.model_ends_in_dy,
+    is_known_by: |signs, _| signs.name.starts_with(b"PYLON") && signs.model.ends_with(b"DY"),
     alarms: &alarms::DEYE,
-    has_module_alarms: true,
+    has_deye_frames: true,
     has_capacity_in_name: true,
+    model_charge: ModelCharge::Unknown,
     profile_ids: &[id::SMA_ALARMS, id::MODEL],
     ..PYLONTECH
 };
@@ -81,7 +102,7 @@ pub(super) const DISCOVER: Dialect = Dialect {
     name: "discover",
     is_known_by: |signs, _| signs.name == b"DISCOVER" || (!signs.has_name() && signs.sma_alarm_bytes == Some(7)),
     voltage_scale: VoltageScale::Tenths,
-    has_extremes: false,
+    has_victron_frames: false,
     ..SMA
 };
 
@@ -140,7 +161,9 @@ pub(super) struct Signs {
     sma_alarm_bytes: Option<usize>,
     /// Whether frame 35A has a second half that is more than padding.
     has_sma_warnings: bool,
-    model_ends_in_dy: bool,
+    /// Frame 35F.
+    model: Vec<u8>,
+    product: Vec<u8>,
 }
 
 impl Signs {
@@ -153,7 +176,8 @@ impl Signs {
                 self.sma_alarm_bytes = Some(frame.data.len());
                 self.has_sma_warnings |= frame.data.iter().skip(4).any(|byte| *byte != 0);
             }
-            id::MODEL => self.model_ends_in_dy = frame.data.ends_with(b"DY"),
+            id::MODEL => self.model.clone_from(&frame.data),
+            id::PRODUCT => self.product.clone_from(&frame.data),
             _ => {}
         }
     }
@@ -162,11 +186,23 @@ impl Signs {
         !self.name.is_empty()
     }
 
-    /// The name as text. Some makes put a version or a code behind it.
-    pub(super) fn maker(&self, dialect: &Dialect) -> Option<&str> {
+    /// The maker's name stands in for the model, unless that is sent too.
+    pub(super) fn info(&self, dialect: &Dialect) -> Info {
         let max_length = if dialect.has_capacity_in_name { 5 } else { 8 };
-        let length = self.name.iter().take(max_length).take_while(|byte| matches!(byte, b' '..=b'~')).count();
-        let text = str::from_utf8(&self.name[..length]).ok()?.trim();
-        (!text.is_empty()).then_some(text)
+        let maker = text(&self.name[..self.name.len().min(max_length)]).map(String::from);
+        let mut info = Info { model: maker, ..Info::default() };
+        if !dialect.has_victron_frames {
+            return info;
+        }
+        if let Some(product) = text(&self.product) {
+            let maker = info.model.replace(product.into());
+            info.extra.set_known("manufacturer", maker);
+        }
+        if let [_, _, major, minor, ..] = self.model[..]
+            && (major, minor) != (0, 0)
+        {
+            info.firmware_version = Some(format!("{major}.{minor}"));
+        }
+        info
     }
 }

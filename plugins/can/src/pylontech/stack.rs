@@ -1,46 +1,25 @@
 //! Makes a reading of a round of frames. They describe the battery as a whole.
 
-use std::collections::BTreeMap;
-use std::time::Duration;
-
+use packwatch_sdk::Reading;
 use packwatch_sdk::wire::{Wire, scaled};
-use packwatch_sdk::{Reading, extra};
 
 use super::alarms::Conditions;
+use super::details;
 use super::dialect::Dialect;
-use super::frame::{MAX_AGE, PARTS, id, optional, part_of, signed, unsigned};
+use super::frame::{PARTS, id, optional, part_of, signed, unsigned};
+use super::modules::Modules;
 use super::voltage::{self, VoltageScale};
 use crate::merger::Layout;
-
-/// The frame has whole kelvins, so 273.15 would add false digits and put 0 °C below freezing.
-const ZERO_CELSIUS_K: f64 = 273.0;
 
 pub(super) struct Stack {
     pub(super) dialect: &'static Dialect,
     pub(super) voltage_scale: VoltageScale,
-    /// By the id of their frame.
-    modules: BTreeMap<u16, Module>,
-}
-
-struct Module {
-    alarms: [u8; 7],
-    received: Duration,
+    pub(super) modules: Modules,
 }
 
 impl Stack {
     pub(super) fn new(dialect: &'static Dialect) -> Self {
-        Self { dialect, voltage_scale: dialect.voltage_scale, modules: BTreeMap::new() }
-    }
-
-    /// Takes a module's frame of alarms, and says whether they have changed.
-    pub(super) fn update_module(&mut self, id: u16, data: &[u8], now: Duration) -> bool {
-        let Some(alarms) = data.array(0) else { return false };
-        let old = self.modules.insert(id, Module { alarms, received: now });
-        old.is_some_and(|old| old.alarms != alarms)
-    }
-
-    pub(super) fn expire_modules(&mut self, now: Duration) {
-        self.modules.retain(|_, module| now.saturating_sub(module.received) <= MAX_AGE);
+        Self { dialect, voltage_scale: dialect.voltage_scale, modules: Modules::default() }
     }
 
     fn set_measurements(&self, reading: &mut Reading, data: &[u8], limits: &[u8]) {
@@ -76,14 +55,14 @@ impl Stack {
     }
 
     fn set_alarms(&self, reading: &mut Reading, alarms: &[u8], sma_alarms: &[u8]) {
-        let has_modules = self.dialect.has_module_alarms && !self.modules.is_empty();
+        let has_modules = self.dialect.has_deye_frames && self.modules.alarms().next().is_some();
         if alarms.is_empty() && sma_alarms.is_empty() && !has_modules {
             return;
         }
         let layout = self.dialect.alarms;
         let mut protections = Conditions::default();
         let mut warnings = Conditions::default();
-        let modules = self.modules.values().filter(|_| has_modules).map(|module| &module.alarms[..]);
+        let modules = self.modules.alarms().filter(|_| has_modules);
         for data in modules.chain([alarms]) {
             layout.protections.add_to(&mut protections, data);
             layout.warnings.add_to(&mut warnings, data);
@@ -114,9 +93,10 @@ impl Layout for Stack {
         set_limits(&mut reading, frame(id::LIMITS));
         self.set_charge(&mut reading, frame(id::CHARGE));
         self.set_requests(&mut reading, frame(id::REQUESTS));
-        if self.dialect.has_extremes {
-            set_extremes(&mut reading, frame(id::EXTREMES));
+        if self.dialect.has_deye_frames {
+            self.modules.add_to(&mut reading);
         }
+        details::set_extremes(&mut reading, self.dialect, frame);
         reading.capacity_ah = optional(frame(id::CAPACITY), 0).map(f64::from);
         if reading == Reading::default() {
             return None;
@@ -124,6 +104,7 @@ impl Layout for Stack {
         if self.dialect.has_capacity_in_name {
             reading.capacity_ah = optional(frame(id::NAME), 6).map(|raw| scaled(raw, 10));
         }
+        details::set_rest(&mut reading, self.dialect, frame);
         Some(reading)
     }
 
@@ -139,13 +120,4 @@ fn set_limits(reading: &mut Reading, data: &[u8]) {
     // Negative on some senders.
     values.set_known("discharge_current_limit_a", signed(data, 4).map(|raw| scaled(raw.unsigned_abs(), 10)));
     values.set_known("discharge_voltage_limit_v", optional(data, 6).map(|raw| scaled(raw, 10)));
-}
-
-fn set_extremes(reading: &mut Reading, data: &[u8]) {
-    reading.extra.set_known(extra::CELL_MIN_V, optional(data, 0).map(|mv| scaled(mv, 1000)));
-    reading.extra.set_known(extra::CELL_MAX_V, optional(data, 2).map(|mv| scaled(mv, 1000)));
-    for (sensor, offset) in [("min", 4), ("max", 6)] {
-        let kelvins = optional(data, offset).map(f64::from);
-        reading.temperatures_c.set_known(sensor, kelvins.map(|kelvins| kelvins - ZERO_CELSIUS_K));
-    }
 }

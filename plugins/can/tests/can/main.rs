@@ -4,7 +4,9 @@
 
 mod dbc;
 mod dialects;
+mod jk;
 mod pylontech;
+mod pylontech_details;
 mod yuhesen;
 
 use packwatch_sdk::testing::Bench;

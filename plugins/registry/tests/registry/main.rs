@@ -3,7 +3,9 @@
 #![allow(clippy::unwrap_used, reason = "helpers of tests fail by panicking too")]
 
 mod manual;
+mod pylontech_console;
 mod read_only;
+mod vedirect;
 
 use std::collections::BTreeSet;
 

@@ -207,6 +207,8 @@ impl Stage {
             Self::Cheap if candidate.is_bridged() => vec![usual],
             Self::OtherAddresses => vec![others],
             _ if candidate.is_bridged() => vec![],
+            // A shell takes what the other protocols have sent for the start of its first command.
+            Self::Usual if is_usual_rate && usual.len() == 1 => vec![usual, usual],
             Self::Usual if is_usual_rate => vec![usual],
             Self::Cheap if is_usual_rate && candidate.is_brisk() => vec![&candidate.openings[..]; BRISK_SWEEPS],
             Self::OtherRates if !is_usual_rate => vec![usual],
