@@ -15,6 +15,9 @@ macro_rules! brands {
 
 brands! {
     jk_rs485,
+    pylontech_rs485,
+    pace,
+    seplos_v2,
     nw,
     pylontech_console,
     jbd,
@@ -22,6 +25,9 @@ brands! {
     victron_ble,
     aty,
     vedirect,
+    eg4_lifepower,
+    jbd_up,
+    daren,
     jk,
     litime,
     ej,
