@@ -1,8 +1,8 @@
 //! The KS48100 family. A frame is `7B command length data 7D`, big-endian. It has no checksum, so its length and its
 //! values must fit its command.
 //!
-//! The facts come from syssi/esphome-ks-bms and patman15/aiobmsble, checked against published frames. Offsets count from
-//! the start of the data.
+//! The facts come from syssi/esphome-ks-bms and patman15/aiobmsble, checked against published frames. Offsets count
+//! from the start of the data.
 
 use packwatch_sdk::ble::{Ble, Gatt, Rule};
 use packwatch_sdk::poll::Pacing;

@@ -1,7 +1,7 @@
 //! NEEY and Heltec active balancers, and the NEEY BMS. Once asked for its cells, a device goes on sending them.
 //!
-//! The facts come from syssi/esphome-jk-bms and patman15/aiobmsble, checked against published frames. Offsets count from
-//! the start of the frame, and numbers are little-endian.
+//! The facts come from syssi/esphome-jk-bms and patman15/aiobmsble, checked against published frames. Offsets count
+//! from the start of the frame, and numbers are little-endian.
 
 mod cells;
 mod frame;

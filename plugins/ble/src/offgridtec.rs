@@ -1,7 +1,7 @@
 //! Offgridtec's LiFePO4 Smart Pro, which gives one register for each request, in scrambled text with no checksum.
 //!
-//! The facts come from patman15/aiobmsble and syssi/esphome-ogt-bms. Type A was checked against published frames. Type B
-//! follows the Smart Battery Data standard, and no real frame of it is public.
+//! The facts come from patman15/aiobmsble and syssi/esphome-ogt-bms. Type A was checked against published frames.
+//! Type B follows the Smart Battery Data standard, and no real frame of it is public.
 
 mod message;
 mod registers;

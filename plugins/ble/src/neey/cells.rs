@@ -11,7 +11,7 @@ pub(super) const CELL_POLARITY_FAULT: &str = "cell_polarity_fault";
 
 const SLOTS: usize = 24;
 const BALANCING: u8 = 5;
-/// What a bit for a cell means in each of the five masks. The first is "not detected", and the last a lead's resistance.
+/// What a bit for a cell means in each mask. The first is "not detected", and the last a lead's resistance.
 const MASKS: [&str; 5] = [SENSE_WIRE_FAULT, CELL_OVERVOLTAGE, CELL_UNDERVOLTAGE, CELL_POLARITY_FAULT, SENSE_WIRE_FAULT];
 /// The byte behind the masks.
 const HEAT_ALARMS: AlarmBits = AlarmBits::new(&[(0, BOARD_OVERTEMPERATURE), (1, BOARD_OVERTEMPERATURE)]);

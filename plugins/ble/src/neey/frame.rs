@@ -19,7 +19,7 @@ const LENGTHS: [usize; 4] = [20, 100, 150, 300];
 const PASSWORD: Range<usize> = 76..82;
 
 pub(super) const fn read(kind: u8) -> [u8; 20] {
-    // The other bytes add up to 25.
+    // The other bytes add up to 0x125.
     let sum = 0x25 + kind;
     [0xAA, 0x55, 0x11, 0x01, kind, 0x00, 0x14, 0x00, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, sum, END]
 }

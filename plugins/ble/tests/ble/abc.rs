@@ -1,8 +1,8 @@
 use packwatch_ble::Abc;
-use packwatch_sdk::RejectReason;
 use packwatch_sdk::checksum::crc8_maxim;
 use packwatch_sdk::polled::Polled;
 use packwatch_sdk::testing::Bench;
+use packwatch_sdk::{Reading, RejectReason};
 use serde_json::json;
 
 use crate::support::*;
@@ -75,7 +75,7 @@ fn a_board_that_never_tells_its_alarms_has_no_protections_and_is_soon_spared_the
 fn the_second_measurements_of_a_cycle_do_not_start_a_reading() {
     let cycle: Vec<_> = battery().into_iter().take(2).flat_map(|(_, answer)| answer).collect();
     let bench = decode::<Driver>(&[cycle.clone(), cycle]);
-    let is_whole = |reading: &&packwatch_sdk::Reading| reading.cells_v.len() == 8 && reading.charge_enabled.is_some();
+    let is_whole = |reading: &&Reading| reading.cells_v.len() == 8 && reading.charge_enabled.is_some();
     assert_eq!(bench.readings().iter().map(is_whole).collect::<Vec<_>>(), [true, true]);
 }
 

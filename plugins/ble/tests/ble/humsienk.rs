@@ -37,7 +37,9 @@ fn a_pack_is_greeted_once_and_polled() {
     let expected = json!({
         "voltage_v": 13.21, "current_a": -2.5, "soc_percent": 75.0, "soh_percent": 99.0, "remaining_ah": 75.0,
         "capacity_ah": 100.0, "cycles": 12, "uptime_s": 183_840, "cells_v": [3.301, 3.302, 3.303, 3.304],
-        "temperatures_c": { "probe1": -5.0, "probe2": 18.0, "probe3": 19.0, "probe4": 20.0, "mosfet": 25.0, "board": 24.0 },
+        "temperatures_c": {
+            "probe1": -5.0, "probe2": 18.0, "probe3": 19.0, "probe4": 20.0, "mosfet": 25.0, "board": 24.0,
+        },
         "charge_enabled": false, "discharge_enabled": true, "balancing": true, "protections": [], "protections_raw": 0,
         "extra": {
             "charge_stopped": true, "discharge_stopped": false, "heating": true, "precharging": false,

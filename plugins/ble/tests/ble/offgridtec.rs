@@ -1,8 +1,8 @@
 use packwatch_ble::Offgridtec;
-use packwatch_sdk::RejectReason;
 use packwatch_sdk::ble::Device;
 use packwatch_sdk::polled::Polled;
 use packwatch_sdk::testing::Bench;
+use packwatch_sdk::{RejectReason, SetupError};
 use serde_json::json;
 
 use crate::support::*;
@@ -24,7 +24,7 @@ fn battery(exchanges: &str, key: u8) -> Battery {
     words.chunks(2).map(exchange).collect()
 }
 
-fn connect(name: &str) -> Result<Bench, packwatch_sdk::SetupError> {
+fn connect(name: &str) -> Result<Bench, SetupError> {
     Bench::open_device::<Driver>(&live(), &Device::new([1; 6], Some(name)))
 }
 

@@ -55,7 +55,8 @@ fn each_alarm_has_its_name() {
     assert_alarm_bits::<Driver>(
         |word| status(16, word),
         "cell_overvoltage cell_undervoltage pack_overvoltage pack_undervoltage - - - - - - - - - - - -
-         - - charge_overcurrent short_circuit discharge_overcurrent discharge_overcurrent - - - - - - - - software_lock -
+         - - charge_overcurrent short_circuit discharge_overcurrent discharge_overcurrent - - - - - - - -
+         software_lock -
          charge_overtemperature charge_undertemperature discharge_overtemperature discharge_undertemperature
          board_overtemperature board_undertemperature mosfet_overtemperature mosfet_undertemperature - - - - - - - -
          cell_imbalance charge_mosfet_fault - - eeprom_fault - - low_soc mosfet_overtemperature - current_limiter_fault

@@ -5,6 +5,7 @@
 mod manual;
 mod pylontech_console;
 mod read_only;
+mod strangers;
 mod vedirect;
 
 use std::collections::BTreeSet;
