@@ -1,4 +1,4 @@
-// A made-up radio under ESPHome's real proxy code. It implements ESPHome's internal interfaces, so the version is pinned.
+// A made-up radio under ESPHome's real proxy code. It uses internal interfaces, so the version is pinned.
 //
 // PROXY_DEVICES lists what is in range, as ADDRESS ADVERTISEMENT PORT for each device, the first two in hex. A
 // connection to a device passes its bytes to and from that TCP port on loopback. Closing that socket is "out of range".

@@ -56,7 +56,7 @@ pub enum BleError {
     Unpaired { address: String },
     #[error(
         "{address} lacks this protocol's BLE service ({wanted}); check the protocol with `packwatch scan --link`{}",
-        if *is_local { format!(", or clear what BlueZ remembers with `bluetoothctl remove {address}`") } else { String::new() }
+        stale_services_remedy(address, *is_local)
     )]
     NoProfile { address: String, wanted: String, is_local: bool },
     #[error("the driver asks to send, but its BLE form has nothing to write to; report this to its author")]
@@ -75,5 +75,14 @@ impl BleError {
     /// Whether the adapter itself broke off a connection attempt, as some do when they scan at the same time.
     pub(super) fn is_aborted_attempt(&self) -> bool {
         matches!(self, Self::Connect { cause, .. } if cause.contains("abort"))
+    }
+}
+
+/// BlueZ may remember a device's services wrongly. A proxy is asked for them anew at each connection.
+fn stale_services_remedy(address: &str, is_local: bool) -> String {
+    if is_local {
+        format!(", or clear what BlueZ remembers with `bluetoothctl remove {address}`")
+    } else {
+        String::new()
     }
 }

@@ -3,7 +3,8 @@
 //! The facts come from ESPHome's API server and proxy (2024.10 to 2026.10) and from its client, aioesphomeapi.
 //!
 //! A proxy sends advertisements, answers and notifications to one subscriber, whoever asked for them. So all sources
-//! share one [session](session::Session) with it, and a session that finds itself robbed of the subscription steps aside.
+//! share one [session](session::Session) with it, and a session that finds itself robbed of the subscription steps
+//! aside.
 //!
 //! `frame`, `noise`, `proto`, `message`, `advertisement`, `gatt` and `watchdog` do no I/O and read no clock.
 

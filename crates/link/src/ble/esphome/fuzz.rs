@@ -8,8 +8,8 @@ use super::noise::{self, Handshake, decrypted_packet};
 use super::router::Router;
 use crate::ble::uuid::short_uuid;
 
-/// Takes `input` for all that a proxy sends, in either framing. No fuzzer could forge a tag, so the body of each encrypted
-/// frame is tried as a handshake, and as if it had been decrypted.
+/// Takes `input` for all that a proxy sends, in either framing. No fuzzer could forge a tag, so the body of each
+/// encrypted frame is tried as a handshake, and as if it had been decrypted.
 #[doc(hidden)]
 pub fn fuzz_proxy_input(input: &[u8]) {
     let mut deframer = Deframer::default();

@@ -1,8 +1,8 @@
 //! Tells a quiet room from a dead proxy, and from one that serves somebody else.
 //!
-//! A client that has lost the subscription, or never got it, is not told, and its pings are still answered. So when the
-//! radio has been quiet, packwatch asks a question whose answer goes to the subscriber, and pings behind it. Pongs without
-//! that answer mean that somebody else gets it. Unlike subscribing again, this takes nothing from them.
+//! A client that has lost the subscription, or never got it, is not told, and its pings are still answered. So when
+//! the radio has been quiet, packwatch asks a question whose answer goes to the subscriber, and pings behind it. Pongs
+//! without that answer mean that somebody else gets it. Unlike subscribing again, this takes nothing from them.
 
 use std::time::Duration;
 
