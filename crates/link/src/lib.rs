@@ -1,4 +1,4 @@
-//! The links that carry a battery's traffic: serial, TCP, BLE, CAN and the replay of a capture.
+//! The links that carry a battery's traffic: serial, TCP, Modbus TCP, BLE, CAN and the replay of a capture.
 //!
 //! A [`Link`] is one connection. It knows no protocol and never reconnects: back-off and the silence timer are the
 //! caller's. The text of a [`LinkError`] stays the same while its cause does, so that a log can recognise repeats.
@@ -6,6 +6,7 @@
 mod ble;
 mod can;
 pub mod capture;
+mod modbus_tcp;
 mod replay;
 mod serial;
 mod spec;
@@ -27,7 +28,7 @@ pub use ble::{
 };
 pub use can::{CanError, CanInterface, can_interfaces};
 pub use replay::ReplayError;
-pub use serial::{SerialError, SerialPort, serial_ports};
+pub use serial::{Framing, Parity, SerialError, SerialPort, StopBits, serial_ports};
 pub use spec::{BleTarget, LinkSpec, SerialTarget, SpecError};
 pub use tcp::TcpError;
 
@@ -46,8 +47,9 @@ impl Links {
     /// Makes one attempt to connect, with its own time limits. Dropping the future leaves nothing connected.
     pub async fn open(&self, spec: &LinkSpec, needs: &LinkNeeds) -> Result<Link, LinkError> {
         Ok(Link(match spec {
-            LinkSpec::Serial(target) => Kind::Serial(serial::SerialLink::open(target, needs.baud).await?),
+            LinkSpec::Serial(target) => Kind::Serial(serial::SerialLink::open(target, needs.baud, needs.framing).await?),
             LinkSpec::Tcp { host, port } => Kind::Tcp(tcp::TcpLink::open(host, *port).await?),
+            LinkSpec::ModbusTcp { host, port } => Kind::ModbusTcp(modbus_tcp::ModbusTcpLink::open(host, *port).await?),
             LinkSpec::Ble(target) => Kind::Ble(Box::new(self.bluetooth.open(target, needs).await?)),
             LinkSpec::Can(interface) => Kind::Can(can::CanLink::open(interface, needs)?),
             LinkSpec::Replay(path) => Kind::Replay(replay::ReplayLink::open(path, needs.pace).await?),
@@ -82,8 +84,10 @@ impl Links {
 /// What a driver and its source ask of a link. Each kind of link takes what concerns it.
 #[derive(Clone, Debug, Default)]
 pub struct LinkNeeds {
-    /// The speed of a serial port, which is always 8N1.
+    /// The speed of a serial port.
     pub baud: Option<u32>,
+    /// Its parity and stop bits.
+    pub framing: Framing,
     /// The GATT layouts to look for, in order, or the advertisements to listen to.
     pub ble: Option<Arc<Ble>>,
     /// The CAN frames that the kernel should let through. Empty means all.
@@ -113,6 +117,7 @@ pub struct Link(Kind);
 enum Kind {
     Serial(serial::SerialLink),
     Tcp(tcp::TcpLink),
+    ModbusTcp(modbus_tcp::ModbusTcpLink),
     Ble(Box<ble::BleLink>),
     Can(can::CanLink),
     Replay(replay::ReplayLink),
@@ -124,6 +129,7 @@ impl Link {
         let bytes = match &mut self.0 {
             Kind::Serial(link) => link.receive().await?,
             Kind::Tcp(link) => link.receive().await?,
+            Kind::ModbusTcp(link) => link.receive().await?,
             Kind::Ble(link) => link.receive().await?,
             Kind::Can(link) => return Ok(Some(link.receive().await?)),
             Kind::Replay(link) => return Ok(link.receive().await?),
@@ -136,6 +142,7 @@ impl Link {
         match &mut self.0 {
             Kind::Serial(link) => Ok(link.send(request).await?),
             Kind::Tcp(link) => Ok(link.send(request).await?),
+            Kind::ModbusTcp(link) => Ok(link.send(request).await?),
             // Boxed, so that ten thousand TCP sources do not each carry room for a D-Bus call.
             Kind::Ble(link) => Ok(Box::pin(link.send(request)).await?),
             Kind::Can(_) => Err(CanError::NeverSends.into()),
@@ -148,7 +155,7 @@ impl Link {
         match self.0 {
             Kind::Serial(link) => link.close().await,
             Kind::Ble(link) => link.close().await,
-            Kind::Tcp(_) | Kind::Can(_) | Kind::Replay(_) => {}
+            Kind::Tcp(_) | Kind::ModbusTcp(_) | Kind::Can(_) | Kind::Replay(_) => {}
         }
     }
 
@@ -183,6 +190,7 @@ impl Link {
         match &self.0 {
             Kind::Serial(link) => link.silence_remedy(),
             Kind::Tcp(_) => tcp::SILENCE_REMEDY.into(),
+            Kind::ModbusTcp(_) => modbus_tcp::SILENCE_REMEDY.into(),
             Kind::Ble(link) => link.silence_remedy(),
             Kind::Can(link) => link.silence_remedy(),
             Kind::Replay(_) => "check that the capture is of this protocol".into(),

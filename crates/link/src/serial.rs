@@ -1,3 +1,4 @@
+mod framing;
 mod ports;
 
 use std::io;
@@ -8,6 +9,7 @@ use rustix::fs::{Mode, OFlags};
 use serialport::{ClearBuffer, ErrorKind, SerialPort as _};
 use tokio_serial::SerialStream;
 
+pub use self::framing::{Framing, Parity, StopBits};
 pub use self::ports::{SerialPort, serial_ports};
 use crate::{SerialTarget, alternatives, stream, unblock};
 
@@ -16,10 +18,11 @@ pub(crate) struct SerialLink {
     port: SerialStream,
     path: PathBuf,
     baud: u32,
+    framing: Framing,
 }
 
 impl SerialLink {
-    pub(crate) async fn open(target: &SerialTarget, baud: Option<u32>) -> Result<Self, SerialError> {
+    pub(crate) async fn open(target: &SerialTarget, baud: Option<u32>, framing: Framing) -> Result<Self, SerialError> {
         let target = target.clone();
         // Opening a USB adapter waits for the adapter, and a faulty one takes seconds.
         unblock(move || {
@@ -28,8 +31,8 @@ impl SerialLink {
                 SerialTarget::Usb(number) => find_usb(&number, serial_ports())?,
             };
             let Some(baud) = baud.filter(|baud| *baud > 0) else { return Err(SerialError::NoBaud { path }) };
-            match open_port(&path, baud) {
-                Ok(port) => Ok(Self { port, path, baud }),
+            match open_port(&path, baud, framing) {
+                Ok(port) => Ok(Self { port, path, baud, framing }),
                 Err(cause) => Err(explain(path, baud, cause)),
             }
         })
@@ -55,20 +58,20 @@ impl SerialLink {
 
     pub(crate) fn silence_remedy(&self) -> String {
         format!(
-            "check the protocol, the baud rate ({}) and the wiring (RX and TX, or A and B, may be swapped); \
-             `packwatch scan --link` tries the other protocols and rates",
-            self.baud
+            "check the protocol, the baud rate ({}), `parity` and `stop_bits` ({}) and the wiring (RX and TX, or A and \
+             B, may be swapped); `packwatch scan --link` tries the other protocols and rates",
+            self.baud, self.framing
         )
     }
 }
 
-fn open_port(path: &Path, baud: u32) -> serialport::Result<SerialStream> {
+fn open_port(path: &Path, baud: u32, framing: Framing) -> serialport::Result<SerialStream> {
     // The exclusive mode of a pseudo-terminal outlives a process that is killed, and would lock out the next run. The
     // file lock, which is taken as well, does not.
     let is_pseudo_terminal = path.canonicalize().is_ok_and(|path| path.starts_with("/dev/pts"));
     let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC;
     let pseudo_terminal = is_pseudo_terminal.then(|| rustix::fs::open(path, flags, Mode::empty()).ok()).flatten();
-    let port = SerialStream::open(&serialport::new(path.to_string_lossy(), baud))?;
+    let port = SerialStream::open(&framing.apply(serialport::new(path.to_string_lossy(), baud)))?;
     if let Some(terminal) = pseudo_terminal {
         rustix::termios::ioctl_tiocnxcl(terminal).map_err(io::Error::from)?;
     }

@@ -22,6 +22,13 @@ pub enum LinkSpec {
         /// Never 0.
         port: u16,
     },
+    /// `modbus-tcp:HOST:PORT`, for a Modbus TCP server, or a gateway in that mode.
+    ModbusTcp {
+        /// A name or an address, without the brackets of IPv6.
+        host: String,
+        /// Never 0.
+        port: u16,
+    },
     /// `ble:ADDRESS` or `ble:NAME`.
     Ble(BleTarget),
     /// `can:INTERFACE`.
@@ -52,7 +59,7 @@ impl LinkSpec {
     /// What a driver is told that it talks through.
     pub fn transport(&self) -> Transport {
         match self {
-            Self::Serial(_) | Self::Tcp { .. } => Transport::Serial,
+            Self::Serial(_) | Self::Tcp { .. } | Self::ModbusTcp { .. } => Transport::Serial,
             Self::Ble(_) => Transport::Ble,
             Self::Can(_) => Transport::Can,
             Self::Replay(_) => Transport::Capture,
@@ -83,6 +90,9 @@ impl FromStr for LinkSpec {
         let (spec, form) = match kind.trim().to_ascii_lowercase().as_str() {
             "serial" => (parse_serial(rest), "serial:PATH or serial:usb:SERIAL-NUMBER, such as serial:/dev/ttyUSB0"),
             "tcp" => (parse_tcp(rest), "tcp:HOST:PORT, such as tcp:192.168.1.20:8899 or tcp:[fd00::20]:8899"),
+            "modbus-tcp" | "modbus_tcp" => {
+                (parse_modbus_tcp(rest), "modbus-tcp:HOST:PORT, such as modbus-tcp:192.168.1.20:502")
+            }
             "ble" => (parse_ble(rest), "ble:ADDRESS or ble:NAME, such as ble:C8:47:8C:01:02:03"),
             "can" => (parse_can(rest), "can:INTERFACE, such as can:can0"),
             "replay" => (Some(Self::Replay(rest.into())), "replay:FILE"),
@@ -110,6 +120,14 @@ fn parse_tcp(rest: &str) -> Option<LinkSpec> {
         None => return None,
     };
     Some(LinkSpec::Tcp { host, port: port.parse().ok().filter(|port| *port != 0)? })
+}
+
+/// The port may be left out, since the standard has one.
+fn parse_modbus_tcp(rest: &str) -> Option<LinkSpec> {
+    match parse_tcp(rest).or_else(|| parse_tcp(&format!("{}:502", rest.trim_end_matches('/'))))? {
+        LinkSpec::Tcp { host, port } => Some(LinkSpec::ModbusTcp { host, port }),
+        _ => None,
+    }
 }
 
 fn parse_ble(rest: &str) -> Option<LinkSpec> {
@@ -153,7 +171,7 @@ fn guess(text: &str) -> String {
     } else if parse_tcp(text).is_some() {
         "tcp"
     } else {
-        return "serial:PATH, tcp:HOST:PORT, ble:ADDRESS-OR-NAME, can:INTERFACE or replay:FILE".into();
+        return "serial:PATH, tcp:HOST:PORT, modbus-tcp:HOST:PORT, ble:ADDRESS-OR-NAME, can:INTERFACE or replay:FILE".into();
     };
     format!("{kind}:{}", text.escape_debug())
 }
@@ -164,6 +182,7 @@ impl fmt::Display for LinkSpec {
             Self::Serial(SerialTarget::Path(path)) => write!(formatter, "serial:{}", path.display()),
             Self::Serial(SerialTarget::Usb(number)) => write!(formatter, "serial:usb:{number}"),
             Self::Tcp { host, port } => write!(formatter, "tcp:{}", crate::tcp::authority(host, *port)),
+            Self::ModbusTcp { host, port } => write!(formatter, "modbus-tcp:{}", crate::tcp::authority(host, *port)),
             Self::Ble(BleTarget::Address(text) | BleTarget::Name(text)) => write!(formatter, "ble:{text}"),
             Self::Can(interface) => write!(formatter, "can:{interface}"),
             Self::Replay(path) => write!(formatter, "replay:{}", path.display()),
@@ -205,6 +224,8 @@ mod tests {
             ("SERIAL:USB:A50285bi", "serial:usb:A50285bi"),
             ("tcp://Gateway.local:8899/", "tcp:gateway.local:8899"),
             ("tcp:[FD00:0::20]:23", "tcp:[fd00::20]:23"),
+            ("Modbus-TCP://Rack.local:5020", "modbus-tcp:rack.local:5020"),
+            ("modbus-tcp:[fd00::20]", "modbus-tcp:[fd00::20]:502"),
             ("BLE:c8-47-8c-0a-0b-0c", "ble:C8:47:8C:0A:0B:0C"),
             ("ble:JK-B2A24S 电池", "ble:JK-B2A24S 电池"),
             ("CAN:can0", "can:can0"),
@@ -229,6 +250,7 @@ mod tests {
             ("tcp:gateway:0", "tcp:HOST:PORT"),
             ("tcp:gateway:65536", "tcp:HOST:PORT"),
             ("tcp:fd00::20", "tcp:[fd00::20]:8899"),
+            ("modbus-tcp:rack:0", "modbus-tcp:HOST:PORT"),
             ("ble:C8:47:8C:0A:0B", "ble:ADDRESS"),
             ("ble:C8:47:8C:OA:0B:0C", "ble:ADDRESS"),
             ("can:../../etc", "can:INTERFACE"),

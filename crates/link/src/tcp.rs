@@ -12,7 +12,7 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(4);
 pub(crate) const LOOKUP_TIMEOUT: Duration = Duration::from_secs(8);
 
 pub(crate) const SILENCE_REMEDY: &str = "check the protocol, the gateway's wiring and baud rate, and that it is in \
-                                         transparent mode rather than Modbus TCP";
+                                         transparent mode; one in Modbus TCP mode needs modbus-tcp:";
 
 /// A connection to a gateway.
 pub(crate) struct TcpLink {
@@ -96,4 +96,8 @@ pub enum TcpError {
     Closed { gateway: String },
     #[error("cannot connect to {gateway}: {cause}; check this machine's firewall and its limit on open files")]
     Local { gateway: String, cause: io::Error },
+    #[error("{server} does not answer in Modbus TCP; check the port, or use tcp: if it is a transparent gateway")]
+    NotModbus { server: String },
+    #[error("this protocol's requests are not Modbus reads, which is all that modbus-tcp: carries; use tcp: or serial:")]
+    NotARead,
 }

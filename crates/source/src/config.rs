@@ -3,7 +3,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use packwatch_config::{ConfigPath, Period, Secret};
-use packwatch_link::{AdapterSpec, LinkNeeds, LinkSpec, Pace};
+use packwatch_link::{AdapterSpec, Framing, LinkNeeds, LinkSpec, Pace, Parity, StopBits};
 use packwatch_model::{Chemistry, Name, PackId, check_labels, check_name};
 use packwatch_sdk::{Input, Protocol, Setup, Transport};
 use serde::{Deserialize, Serialize};
@@ -28,6 +28,8 @@ pub struct SourceConfig {
     #[serde(default)]
     pub invert_current: bool,
     pub baud: Option<u32>,
+    pub parity: Option<Parity>,
+    pub stop_bits: Option<StopBits>,
     pub adapter: Option<AdapterSpec>,
     pub adapter_key: Option<Secret>,
     pub adapter_key_file: Option<ConfigPath>,
@@ -63,6 +65,8 @@ impl SourceConfig {
             labels: BTreeMap::new(),
             invert_current: false,
             baud: None,
+            parity: None,
+            stop_bits: None,
             adapter: None,
             adapter_key: None,
             adapter_key_file: None,
@@ -102,6 +106,11 @@ impl SourceConfig {
         }
         if self.baud.is_some_and(|baud| baud == 0 || !matches!(self.link, LinkSpec::Serial(_))) {
             return wrong("baud", "it must be above 0, on a `serial:` link; a gateway's rate is set on the gateway");
+        }
+        for (key, is_set) in [("parity", self.parity.is_some()), ("stop_bits", self.stop_bits.is_some())] {
+            if is_set && !matches!(self.link, LinkSpec::Serial(_)) {
+                return wrong(key, "only a `serial:` link has this; remove it, and for a gateway set it on the gateway");
+            }
         }
         if self.adapter.is_some() && transport != Transport::Ble {
             return wrong("adapter", "only a `ble:` link has an adapter; remove it");
@@ -157,6 +166,7 @@ impl SourceConfig {
     pub fn link_needs(&self, protocol: &dyn Protocol) -> LinkNeeds {
         LinkNeeds {
             baud: self.baud.or(protocol.descriptor().baud_rates.first().copied()).or(Some(BRIDGE_BAUD)),
+            framing: Framing { parity: self.parity.unwrap_or_default(), stop_bits: self.stop_bits.unwrap_or_default() },
             ble: (self.link.transport() == Transport::Ble).then(|| Arc::new(protocol.ble())),
             adapter: self.adapter.clone(),
             pace: self.pace,

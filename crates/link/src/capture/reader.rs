@@ -103,11 +103,16 @@ impl Iterator for CaptureReader<'_> {
     fn next(&mut self) -> Option<Self::Item> {
         loop {
             match self.next_item()? {
-                Ok((Direction::Sent, _)) => {}
+                Ok((Direction::Sent, chunk)) if !is_modbus_read(&chunk) => {}
                 item => return Some(item.map(|(_, chunk)| chunk)),
             }
         }
     }
+}
+
+/// Such a request is passed on with what was received, since its reply does not say which registers it holds.
+fn is_modbus_read(chunk: &Chunk) -> bool {
+    matches!(&chunk.payload, Payload::Bytes(bytes) if packwatch_sdk::modbus::Read::parse(bytes).is_some())
 }
 
 fn detect<'a>(mut input: Box<dyn Read + Send + 'a>) -> Result<Format<'a>, CaptureError> {

@@ -137,6 +137,10 @@ async fn identify(id: &str, source: &Source, effort: Effort, links: &Links) -> R
     table.insert("protocol".into(), detected.protocol.descriptor().name.clone().into());
     table.insert("link".into(), stable(&source.config.link).to_string().into());
     table.extend(detected.baud.map(|baud| ("baud".into(), baud.into())));
+    if let Some(parity) = source.config.parity {
+        table.insert("parity".into(), toml::Value::try_from(parity)?);
+    }
+    table.extend(source.config.stop_bits.map(|count| ("stop_bits".into(), i64::from(count).into())));
     table.extend(source.config.adapter.as_ref().map(|adapter| ("adapter".into(), adapter.to_string().into())));
     if let Some(path) = &source.config.adapter_key_file {
         // The table may be pasted into a file in another folder.

@@ -36,7 +36,7 @@ pub(crate) struct ConfigArgs {
 #[derive(Clone, Default, clap::Args)]
 #[command(next_help_heading = "One source, without a file")]
 pub(crate) struct SourceArgs {
-    /// serial:PATH, tcp:HOST:PORT, ble:ADDRESS-OR-NAME, can:INTERFACE or replay:FILE
+    /// serial:PATH, tcp:HOST:PORT, modbus-tcp:HOST:PORT, ble:ADDRESS-OR-NAME, can:INTERFACE or replay:FILE
     #[arg(short, long)]
     pub(crate) link: Option<String>,
     /// The protocol; `packwatch plugin list` shows them [default: auto]
@@ -51,6 +51,12 @@ pub(crate) struct SourceArgs {
     /// The speed of a serial port, if it is not the protocol's usual one
     #[arg(long, requires = "link")]
     baud: Option<String>,
+    /// The parity of a serial port: none, even or odd [default: none]
+    #[arg(long, requires = "link")]
+    parity: Option<String>,
+    /// The stop bits of a serial port: 1 or 2 [default: 1]
+    #[arg(long, requires = "link", value_name = "COUNT")]
+    stop_bits: Option<String>,
     /// The Bluetooth adapter, such as hci1, or an ESPHome proxy, as esphome:HOST
     #[arg(long)]
     adapter: Option<String>,
@@ -91,6 +97,8 @@ impl SourceArgs {
         add_flag(layers, "--protocol", &["sources", id, "protocol"], self.protocol.as_deref());
         add_flag(layers, "--interval", &["sources", id, "interval"], self.interval.as_deref());
         add_flag(layers, "--baud", &["sources", id, "baud"], self.baud.as_deref());
+        add_flag(layers, "--parity", &["sources", id, "parity"], self.parity.as_deref());
+        add_flag(layers, "--stop-bits", &["sources", id, "stop_bits"], self.stop_bits.as_deref());
         add_flag(layers, "--adapter", &["sources", id, "adapter"], self.adapter.as_deref());
         add_flag(layers, "--adapter-key-file", &["sources", id, "adapter_key_file"], self.adapter_key_file.as_deref());
         for (key, value) in &self.option {

@@ -34,7 +34,7 @@ pub(super) fn shared_gateways(sources: &BTreeMap<String, Input>) -> Vec<String> 
     let mut users = HashMap::<&LinkSpec, Vec<(&String, &Source)>>::new();
     for (id, source) in sources.iter().filter_map(|(id, input)| Some((id, input.battery()?))) {
         let link = &source.config.link;
-        if !matches!(link, LinkSpec::Tcp { .. }) || warned_of.contains(link) {
+        if !matches!(link, LinkSpec::Tcp { .. } | LinkSpec::ModbusTcp { .. }) || warned_of.contains(link) {
             continue;
         }
         let earlier = users.entry(link).or_default();
