@@ -47,7 +47,9 @@ impl Links {
     /// Makes one attempt to connect, with its own time limits. Dropping the future leaves nothing connected.
     pub async fn open(&self, spec: &LinkSpec, needs: &LinkNeeds) -> Result<Link, LinkError> {
         Ok(Link(match spec {
-            LinkSpec::Serial(target) => Kind::Serial(serial::SerialLink::open(target, needs.baud, needs.framing).await?),
+            LinkSpec::Serial(target) => {
+                Kind::Serial(serial::SerialLink::open(target, needs.baud, needs.framing).await?)
+            }
             LinkSpec::Tcp { host, port } => Kind::Tcp(tcp::TcpLink::open(host, *port).await?),
             LinkSpec::ModbusTcp { host, port } => Kind::ModbusTcp(modbus_tcp::ModbusTcpLink::open(host, *port).await?),
             LinkSpec::Ble(target) => Kind::Ble(Box::new(self.bluetooth.open(target, needs).await?)),

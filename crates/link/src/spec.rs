@@ -171,7 +171,8 @@ fn guess(text: &str) -> String {
     } else if parse_tcp(text).is_some() {
         "tcp"
     } else {
-        return "serial:PATH, tcp:HOST:PORT, modbus-tcp:HOST:PORT, ble:ADDRESS-OR-NAME, can:INTERFACE or replay:FILE".into();
+        return "serial:PATH, tcp:HOST:PORT, modbus-tcp:HOST:PORT, ble:ADDRESS-OR-NAME, can:INTERFACE or replay:FILE"
+            .into();
     };
     format!("{kind}:{}", text.escape_debug())
 }

@@ -98,6 +98,8 @@ pub enum TcpError {
     Local { gateway: String, cause: io::Error },
     #[error("{server} does not answer in Modbus TCP; check the port, or use tcp: if it is a transparent gateway")]
     NotModbus { server: String },
-    #[error("this protocol's requests are not Modbus reads, which is all that modbus-tcp: carries; use tcp: or serial:")]
+    #[error(
+        "this protocol's requests are not Modbus reads, which is all that modbus-tcp: carries; use tcp: or serial:"
+    )]
     NotARead,
 }

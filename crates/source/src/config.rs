@@ -109,7 +109,10 @@ impl SourceConfig {
         }
         for (key, is_set) in [("parity", self.parity.is_some()), ("stop_bits", self.stop_bits.is_some())] {
             if is_set && !matches!(self.link, LinkSpec::Serial(_)) {
-                return wrong(key, "only a `serial:` link has this; remove it, and for a gateway set it on the gateway");
+                return wrong(
+                    key,
+                    "only a `serial:` link has this; remove it, and for a gateway set it on the gateway",
+                );
             }
         }
         if self.adapter.is_some() && transport != Transport::Ble {

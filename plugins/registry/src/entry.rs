@@ -1,5 +1,6 @@
 use std::sync::Arc;
 
+use packwatch_profile::{Logic, Profile};
 use packwatch_sdk::ble::Device;
 use packwatch_sdk::{Driver, Protocol, Setup, builtin};
 
@@ -35,8 +36,17 @@ pub struct Entry {
 impl Entry {
     /// What an entry for `D` has unless it says otherwise. The tests insist on the texts and on a sample.
     pub(crate) fn of<D: Driver>() -> Self {
+        Self::with_protocol(builtin::<D>())
+    }
+
+    /// The same for a Modbus battery with a profile.
+    pub(crate) fn of_profile(text: &'static str, logic: Logic) -> Self {
+        Self::with_protocol(Arc::new(Profile::built_in(text, logic)))
+    }
+
+    fn with_protocol(protocol: Arc<dyn Protocol>) -> Self {
         Self {
-            protocol: builtin::<D>(),
+            protocol,
             brands: &[],
             batteries: "",
             port: "",
