@@ -12,7 +12,7 @@ const ALLOWED: &[(&str, &[&str])] = &[
     ("live", &["model"]),
     ("archive", &["model"]),
     ("analysis", &["archive", "model"]),
-    ("plugin-host", &["model", "sdk"]),
+    ("plugin-host", &["config", "model", "profile", "sdk"]),
     ("link", &["live", "model", "sdk"]),
     ("alarms", &["config", "live", "model"]),
     ("journal", &["config", "live", "model"]),

@@ -11,8 +11,10 @@ pub(crate) struct Protocols(Vec<Known>);
 
 pub(crate) struct Known {
     pub(crate) protocol: Arc<dyn Protocol>,
-    /// The library that it was loaded from, unless it is built in.
+    /// The library or profile that it was loaded from, unless it is built in.
     pub(crate) library: Option<PathBuf>,
+    /// Changes when a profile is edited.
+    pub(crate) revision: u64,
 }
 
 impl Known {
@@ -36,8 +38,12 @@ impl Protocols {
     pub(crate) fn load(plugin_dir: Option<&Path>) -> Result<Self, LoadError> {
         let built_in = built_in();
         let loaded = plugin_dir.map(|folder| load_dir(folder, &built_in)).transpose()?.unwrap_or_default();
-        let built_in = built_in.into_iter().map(|protocol| Known { protocol, library: None });
-        let loaded = loaded.into_iter().map(|plugin| Known { protocol: plugin.protocol, library: Some(plugin.file) });
+        let built_in = built_in.into_iter().map(|protocol| Known { protocol, library: None, revision: 0 });
+        let loaded = loaded.into_iter().map(|plugin| Known {
+            protocol: plugin.protocol,
+            library: Some(plugin.file),
+            revision: plugin.revision,
+        });
         Ok(Self(built_in.chain(loaded).collect()))
     }
 

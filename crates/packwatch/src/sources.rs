@@ -60,7 +60,10 @@ impl Input {
     pub(crate) fn same_as(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Battery(old), Self::Battery(new)) => {
-                old.config == new.config && old.setup == new.setup && old.naming == new.naming
+                old.config == new.config
+                    && old.revision == new.revision
+                    && old.setup == new.setup
+                    && old.naming == new.naming
             }
             #[cfg(feature = "nats")]
             (Self::Hub { config: old, .. }, Self::Hub { config: new, .. }) => old == new,

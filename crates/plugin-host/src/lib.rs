@@ -1,6 +1,6 @@
 //! The collector's side of plugins.
 //!
-//! [`load_dir`] turns shared libraries into [`Protocol`](packwatch_sdk::Protocol)s, and [`isolated`] moves any
+//! [`load_dir`] turns shared libraries and Modbus profiles into [`Protocol`](packwatch_sdk::Protocol)s, and [`isolated`] moves any
 //! protocol's drivers into child processes. Either way a driver that fails does what a built-in one does: the call
 //! panics, and the source that made it restarts.
 
@@ -9,6 +9,7 @@ mod inspect;
 mod instance;
 mod isolate;
 mod load;
+mod profile;
 mod refusal;
 pub mod scaffold;
 

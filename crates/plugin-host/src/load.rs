@@ -8,26 +8,29 @@ use libloading::os::unix::{Library, RTLD_LOCAL, RTLD_NOW};
 use packwatch_sdk::{Protocol, abi};
 
 use crate::foreign::{from_list, from_table};
-use crate::inspect;
 use crate::refusal::{LoadError, Refusal};
+use crate::{inspect, profile};
 
-/// A protocol, and the library that it came from.
+/// A protocol, and the library or profile that it came from.
 #[derive(Clone)]
 pub struct LoadedPlugin {
     /// The protocol. Its library is never unloaded.
     pub protocol: Arc<dyn Protocol>,
-    /// The library.
+    /// The library or profile.
     pub file: PathBuf,
+    /// A hash of a profile's text. It is 0 for a library, which cannot be loaded anew.
+    pub revision: u64,
 }
 
-/// Loads every shared library in `folder`, in name order. No protocol may take a name of another, or of a `built_in`.
+/// Loads every shared library and profile in `folder`, in name order. No protocol may take a name of another, or of a
+/// `built_in`.
 pub fn load_dir(folder: &Path, built_in: &[Arc<dyn Protocol>]) -> Result<Vec<LoadedPlugin>, LoadError> {
     let mut names = TakenNames::default();
     for protocol in built_in {
         names.reserve(protocol.as_ref(), "a built-in driver");
     }
     let mut plugins = Vec::new();
-    for file in libraries(folder).map_err(|cause| LoadError { path: folder.into(), cause })? {
+    for file in plugin_files(folder).map_err(|cause| LoadError { path: folder.into(), cause })? {
         for plugin in load(&file)? {
             let claimed = names.claim(plugin.protocol.as_ref(), &file.display().to_string());
             claimed.map_err(|cause| LoadError { path: file.clone(), cause })?;
@@ -37,15 +40,21 @@ pub fn load_dir(folder: &Path, built_in: &[Arc<dyn Protocol>]) -> Result<Vec<Loa
     Ok(plugins)
 }
 
-/// Loads the protocols of one shared library, which are at least one. This runs its code, with all the rights of this
-/// process.
+/// Loads the protocols of one profile or shared library, which are at least one. This runs a library's code, with all
+/// the rights of this process.
 pub fn load(file: &Path) -> Result<Vec<LoadedPlugin>, LoadError> {
     let refused = |cause| LoadError { path: file.into(), cause };
+    let (protocols, revision) = if profile::has_extension(file) {
+        let (protocol, revision) = profile::open(file).map_err(refused)?;
+        (vec![protocol], revision)
+    } else {
+        (open(file).map_err(refused)?, 0)
+    };
     let mut names = TakenNames::default();
     let mut plugins = Vec::new();
-    for protocol in open(file).map_err(refused)? {
+    for protocol in protocols {
         names.claim(protocol.as_ref(), "another protocol in the same file").map_err(refused)?;
-        plugins.push(LoadedPlugin { protocol, file: file.into() });
+        plugins.push(LoadedPlugin { protocol, file: file.into(), revision });
     }
     Ok(plugins)
 }
@@ -73,10 +82,12 @@ impl TakenNames {
     }
 }
 
-fn libraries(folder: &Path) -> Result<Vec<PathBuf>, Refusal> {
+fn plugin_files(folder: &Path) -> Result<Vec<PathBuf>, Refusal> {
     inspect::permissions(&folder.canonicalize()?)?;
     let mut files = folder.read_dir()?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
-    files.retain(|file| file.extension().is_some_and(|extension| extension == std::env::consts::DLL_EXTENSION));
+    let is_library =
+        |file: &Path| file.extension().is_some_and(|extension| extension == std::env::consts::DLL_EXTENSION);
+    files.retain(|file| is_library(file) || profile::is_meant_as_one(file));
     files.sort();
     Ok(files)
 }

@@ -1,6 +1,8 @@
 use std::io;
 use std::path::PathBuf;
 
+use packwatch_config::{ConfigError, TextError};
+use packwatch_profile::ProfileError;
 use packwatch_sdk::abi;
 
 /// A plugin, or the folder of plugins, that was refused.
@@ -39,6 +41,16 @@ pub enum Refusal {
     Invalid(String),
     #[error("the protocol name `{name}` is taken by {owner}; rename the protocol, or remove this file")]
     NameTaken { name: String, owner: String },
+    #[error("it is not a plain file; save the profile as one")]
+    NotAFile,
+    #[error("it is larger than a profile's limit of 256 KiB; check that it is the right file")]
+    ProfileTooLarge,
+    #[error(transparent)]
+    Text(#[from] TextError),
+    #[error(transparent)]
+    NotToml(ConfigError),
+    #[error(transparent)]
+    Profile(ProfileError),
 }
 
 impl Refusal {

@@ -55,6 +55,14 @@ pub fn c(name: &str) -> Vec<(String, String)> {
     ]
 }
 
+/// The path and the content of each file of a Modbus profile whose protocol is called `name`.
+pub fn profile(name: &str) -> Vec<(String, String)> {
+    vec![
+        (format!("{name}.toml"), include_str!("../../../plugins/examples/profile/acme.toml").replace("acme", name)),
+        ("capture.hex".into(), include_str!("../../../plugins/examples/profile/capture.hex").into()),
+    ]
+}
+
 /// A member's package and dependencies, with what they inherit from the workspace filled in.
 fn standalone(manifest: &str) -> String {
     let parse = |text: &str| text.parse::<Table>().expect("Cargo has read this manifest");

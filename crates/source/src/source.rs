@@ -23,6 +23,8 @@ pub struct Source {
     pub config: SourceConfig,
     /// The protocol, or for `auto` all that might answer.
     pub protocols: Vec<Arc<dyn Protocol>>,
+    /// Changes when a profile among `protocols` is edited, so that a reload restarts the source.
+    pub revision: u64,
     /// What its driver is told.
     pub setup: Setup,
     /// How its packs are named.

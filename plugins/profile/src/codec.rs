@@ -166,11 +166,11 @@ impl Codec for ProfileCodec {
         if bytes.len() < HEADER_BYTES {
             return Scan::MaybeHeader;
         }
-        if self.is_guessing {
-            let as_request = modbus::scan_for_answer(bytes, None, None, checksums);
-            if matches!(as_request, Scan::Frame(_) | Scan::MaybeHeader) {
-                return as_request;
-            }
+        // A request can begin like a long reply, which would be waited for.
+        if self.is_guessing
+            && let as_request @ Scan::Frame(_) = modbus::scan(bytes, None, checksums)
+        {
+            return as_request;
         }
         let Some(pairing) = self.pairing(bytes, request) else { return modbus::scan(bytes, request, checksums) };
         modbus::scan_for_answer(bytes, request, pairing.dialect.answer_length(pairing.read, bytes), checksums)

@@ -5,7 +5,9 @@ use std::collections::{BTreeMap, HashMap};
 use packwatch_config::{ConfigError, Period, Table};
 use packwatch_link::LinkSpec;
 use packwatch_model::{Name, check_name};
-use packwatch_source::{Decoder, SecretOptions, Source, SourceConfig, Tap, read_adapter_key, read_option_files};
+use packwatch_source::{
+    Decoder, SecretOptions, Source, SourceConfig, Tap, read_adapter_key, read_option_files, speaks_modbus,
+};
 
 use super::effective::EffectiveValues;
 use super::global::GlobalConfig;
@@ -93,14 +95,17 @@ pub(super) fn read_battery(
         return Err(table.error(&["labels"], message));
     }
 
+    let revision;
     let protocols: Vec<_> = if config.protocol.trim().eq_ignore_ascii_case(Source::AUTO) {
         config.protocol = Source::AUTO.into();
+        revision = protocols.iter().fold(0, |revision, known| revision ^ known.revision);
         protocols.iter().map(|known| known.protocol(config.isolate)).collect()
     } else {
         let known = protocols.find(&config.protocol).map_err(|error| table.error(&["protocol"], error))?;
         let protocol = known.protocol(config.isolate);
         config.protocol.clone_from(&protocol.descriptor().name);
         config.check_against(protocol.as_ref()).map_err(|(key, error)| table.error(&[key], error))?;
+        revision = known.revision;
         vec![protocol]
     };
 
@@ -113,12 +118,20 @@ pub(super) fn read_battery(
     let mut setup = config.setup();
     read_option_files(&mut setup, folder_of).map_err(|error| table.error(&["options"], error))?;
 
-    let source = Source { naming: config.naming(id, site), config, protocols, setup, tap: Tap::default() };
+    let mut source =
+        Source { naming: config.naming(id, site), config, protocols, revision, setup, tap: Tap::default() };
     if let Some(protocol) = source.protocol() {
         // Only a driver can judge its options.
         Decoder::new(protocol.clone(), source.setup.clone(), source.naming.clone(), false)
             .start()
             .map_err(|error| table.error(&["options"], error))?;
+    }
+    if matches!(source.config.link, LinkSpec::ModbusTcp { .. }) {
+        source.protocols.retain(|protocol| speaks_modbus(protocol, &source.setup));
+        if source.protocols.is_empty() {
+            let cause = format!("`{}` does not ask with Modbus reads", source.config.protocol);
+            return Err(table.error(&["link"], format!("{cause}; put the gateway in transparent mode, and use tcp:")));
+        }
     }
     Ok(source)
 }

@@ -23,7 +23,7 @@ const CHECK_TIMEOUT: Duration = Duration::from_secs(120);
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// The plugin's file, or the name of a built-in protocol
+    /// The plugin's library or profile, or the name of a built-in protocol
     library: PathBuf,
     /// Good traffic from the battery, in any form that `decode` reads. Without it, most checks are skipped
     capture: Option<PathBuf>,

@@ -24,14 +24,17 @@ pub(super) struct Args {
 enum Language {
     Rust,
     C,
+    /// A Modbus register map, which needs no compiler
+    Profile,
 }
 
 /// The files of a new plugin, and what its author is told about them.
 struct Template {
     files: Vec<(String, String)>,
-    source: &'static str,
-    build: String,
-    library: String,
+    source: String,
+    build_steps: Vec<String>,
+    /// The file that the collector loads.
+    plugin: String,
 }
 
 impl Language {
@@ -39,14 +42,23 @@ impl Language {
         match self {
             Self::Rust => Template {
                 files: scaffold::rust(name),
-                source: "src/lib.rs",
-                build: "cargo test\n  cargo build --release".into(),
-                library: format!("target/release/{DLL_PREFIX}{}_plugin{DLL_SUFFIX}", name.replace('-', "_")),
+                source: "src/lib.rs".into(),
+                build_steps: vec!["cargo test".into(), "cargo build --release".into()],
+                plugin: format!("target/release/{DLL_PREFIX}{}_plugin{DLL_SUFFIX}", name.replace('-', "_")),
             },
             Self::C => {
                 let library = format!("{DLL_PREFIX}{name}{DLL_SUFFIX}");
                 let build = format!("cc -shared -fPIC -O2 -Wall -o {library} plugin.c");
-                Template { files: scaffold::c(name), source: "plugin.c", build, library }
+                Template {
+                    files: scaffold::c(name),
+                    source: "plugin.c".into(),
+                    build_steps: vec![build],
+                    plugin: library,
+                }
+            }
+            Self::Profile => {
+                let file = format!("{name}.toml");
+                Template { files: scaffold::profile(name), source: file.clone(), build_steps: Vec::new(), plugin: file }
             }
         }
     }
@@ -65,16 +77,17 @@ pub(super) fn run(Args { name, language }: &Args) -> Result<(), Failure> {
         return Err(Failure::usage(format!("`{name}` is here already; choose another name, or move it away")));
     }
 
-    let Template { files, source, build, library } = language.template(name);
+    let Template { files, source, build_steps, plugin } = language.template(name);
     for (path, content) in files {
         let path = folder.join(path);
         let written = fs::create_dir_all(path.parent().unwrap_or(folder)).and_then(|()| fs::write(&path, content));
         written.map_err(|cause| anyhow!("cannot write {}: {cause}; run this where you may write", path.display()))?;
     }
+    let build: String = build_steps.iter().map(|step| format!("{step}\n  ")).collect();
     Ok(writeln!(
         io::stdout(),
         "Wrote a working driver in {name}/{source}. Change it to speak your battery's protocol, and then:\n\n  \
-         cd {name}\n  {build}\n  packwatch plugin check {library} capture.hex\n\n\
-         Copy the library into the collector's `plugin_dir`, and give a source `protocol = \"{name}\"`."
+         cd {name}\n  {build}packwatch plugin check {plugin} capture.hex\n\n\
+         Copy {plugin} into the collector's `plugin_dir`, and give a source `protocol = \"{name}\"`."
     )?)
 }
