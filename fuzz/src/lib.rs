@@ -1,6 +1,7 @@
 //! Feeds hostile input to every parser of packwatch. Each must end in a value or an error, never in a panic.
 
 mod drivers;
+mod profiles;
 
 use std::sync::Arc;
 
@@ -23,10 +24,11 @@ pub struct Parser {
 }
 
 /// Everything to fuzz.
-pub const PARSERS: [Parser; 10] = [
+pub const PARSERS: [Parser; 11] = [
     Parser { name: "bytes", feed: drivers::bytes },
     Parser { name: "can", feed: drivers::can },
     Parser { name: "dbc", feed: drivers::dbc },
+    Parser { name: "profile", feed: profiles::profile },
     Parser { name: "capture", feed: capture },
     Parser { name: "batch", feed: batch },
     Parser { name: "journal", feed: journal },

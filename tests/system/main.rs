@@ -12,6 +12,7 @@ mod esphome;
 mod fleet;
 mod influx;
 mod kernel;
+mod modbus;
 mod mqtt;
 mod plugins;
 mod prometheus;

@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, reason = "helpers of tests fail by panicking too")]
 
 mod manual;
+mod profiles;
 mod pylontech_console;
 mod read_only;
 mod strangers;
