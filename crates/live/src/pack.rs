@@ -1,7 +1,10 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use packwatch_model::{Alarm, Event, Info, LinkChange, Name, Pack, Reading, Settings, Timestamp, Totals};
+use packwatch_model::{Alarm, Event, Info, LinkChange, Name, Pack, PackId, Reading, Settings, Timestamp, Totals};
+
+/// The time constant of [`PackState::mean_current_a`]: a kettle hardly moves it, and the evening's load does.
+const MEAN_CURRENT_TIME: Duration = Duration::from_secs(300);
 
 /// What is known about one pack now.
 #[derive(Clone, Debug)]
@@ -18,6 +21,10 @@ pub struct PackState {
     pub has_reported: bool,
     /// The last reading, however old. Use [`PackState::reading`] for anything that claims to be current.
     pub latest: Option<LatestReading>,
+    /// The current of the last few minutes, or since it last changed direction.
+    pub mean_current_a: Option<f64>,
+    /// For a bank of this collector, its packs.
+    pub members: Arc<[PackId]>,
     /// The device's identity.
     pub info: Option<Arc<Info>>,
     /// The device's settings.
@@ -39,11 +46,30 @@ impl PackState {
             revision: 0,
             has_reported: false,
             latest: None,
+            mean_current_a: None,
+            members: Arc::default(),
             info: None,
             settings: None,
             link: None,
             totals: None,
             alarms: Vec::new(),
+        }
+    }
+
+    /// Takes a new reading, and returns the one before.
+    pub fn replace_latest(&mut self, latest: Option<LatestReading>) -> Option<LatestReading> {
+        self.mean_current_a = latest.as_ref().and_then(|latest| self.mean_current_with(latest));
+        std::mem::replace(&mut self.latest, latest)
+    }
+
+    fn mean_current_with(&self, latest: &LatestReading) -> Option<f64> {
+        let current_a = latest.event.reading()?.current_a?;
+        match (self.mean_current_a, self.age(latest.received_at)) {
+            (Some(mean_a), Some(elapsed)) if mean_a * current_a > 0.0 => {
+                let kept = (-elapsed.div_duration_f64(MEAN_CURRENT_TIME)).exp();
+                Some(current_a + (mean_a - current_a) * kept)
+            }
+            _ => Some(current_a),
         }
     }
 

@@ -36,7 +36,7 @@ pub enum Wiring {
 #[derive(Clone, Debug)]
 pub struct Bank {
     pub(crate) pack: Arc<Pack>,
-    members: Vec<PackId>,
+    pub(crate) members: Arc<[PackId]>,
     wiring: Wiring,
     /// When it was last reported, and how many members were silent then.
     reported: Option<(Instant, usize)>,
@@ -45,7 +45,7 @@ pub struct Bank {
 impl Bank {
     /// A bank that is reported as `pack`.
     pub fn new(pack: Pack, members: Vec<PackId>, wiring: Wiring) -> Self {
-        Self { pack: Arc::new(pack), members, wiring, reported: None }
+        Self { pack: Arc::new(pack), members: members.into(), wiring, reported: None }
     }
 
     /// What it is reported as.

@@ -109,6 +109,7 @@ impl Pipeline {
         for bank in banks.values() {
             let options = PackOptions { stale_after: BANK_STALE_AFTER, chemistry: None, counts_totals: false };
             self.add_pack(bank.pack.clone(), Name::default(), options);
+            self.live.update_pack(&bank.pack.id, |state| state.members = bank.members.clone());
         }
         *current = banks;
     }

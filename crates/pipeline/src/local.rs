@@ -111,7 +111,7 @@ fn show(state: &mut PackState, event: &Arc<Event>, received_at: Instant) -> Urge
     match &event.body {
         Body::Reading(reading) => {
             state.has_reported = true;
-            let before = state.latest.replace(LatestReading { event: event.clone(), received_at });
+            let before = state.replace_latest(Some(LatestReading { event: event.clone(), received_at }));
             let before = before.as_ref().and_then(|before| before.event.reading());
             if before.is_some_and(|before| has_tripped(before, reading)) {
                 return Urgency::Now;

@@ -60,7 +60,7 @@ impl Pipeline {
         }
         for (id, latest) in update.readings {
             self.live.update_pack(&id, |state| {
-                state.latest = latest;
+                state.replace_latest(latest);
                 state.has_reported = true;
             });
         }

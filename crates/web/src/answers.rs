@@ -11,9 +11,13 @@ use packwatch_model::{Name, PackId, Reading, Severity};
 use serde::Deserialize;
 
 use crate::api::{
-    Collector, CollectorAlarm, Counts, FiringAlarm, Fleet, LastError, PackDetail, PackSummary, PartHealth,
-    SourceMetric, Status, Values,
+    Collector, CollectorAlarm, Counts, ExtendedDetail, ExtendedFleet, ExtendedSummary, FiringAlarm, LastError,
+    PackDetail, PackSummary, PartHealth, SourceMetric, Status, Values, WarmestSensor,
 };
+use crate::time_left::time_left;
+
+/// At a hub, a bank may have a whole fleet for its members.
+const MAX_LISTED_MEMBERS: usize = 60;
 
 /// Which packs to list.
 #[derive(Default, Deserialize)]
@@ -25,7 +29,7 @@ pub(crate) struct FleetQuery {
     limit: Option<usize>,
 }
 
-pub(crate) fn fleet(live: &Live, query: &FleetQuery) -> Fleet {
+pub(crate) fn fleet(live: &Live, query: &FleetQuery) -> ExtendedFleet {
     let packs = live.packs();
     let components = live.components();
     let now = Instant::now();
@@ -46,11 +50,14 @@ pub(crate) fn fleet(live: &Live, query: &FleetQuery) -> Fleet {
     }
     matching.sort_by_key(|(status, _)| *status);
     let page = matching.iter().skip(query.offset).take(query.limit.unwrap_or(usize::MAX));
-    let packs = page.map(|(_, state)| summary(state, source_of(state, &components), now)).collect();
-    Fleet { counts, matching: matching.len(), packs }
+    let packs = page.map(|(_, state)| ExtendedSummary {
+        summary: summary(live, state, source_of(state, &components), now),
+        time_left: time_left(state, now),
+    });
+    ExtendedFleet { counts, matching: matching.len(), packs: packs.collect() }
 }
 
-pub(crate) fn pack(live: &Live, id: &PackId) -> Option<PackDetail> {
+pub(crate) fn pack(live: &Live, id: &PackId) -> Option<ExtendedDetail> {
     let state = live.pack(id).filter(|state| !state.pack.is_collector())?;
     let components = live.components();
     let source = source_of(&state, &components);
@@ -59,13 +66,23 @@ pub(crate) fn pack(live: &Live, id: &PackId) -> Option<PackDetail> {
         label: sample.label.map(|(_, value)| value),
         value: sample.value,
     });
-    Some(PackDetail {
-        summary: summary(&state, source, Instant::now()),
+    let now = Instant::now();
+    let detail = PackDetail {
+        summary: summary(live, &state, source, now),
         last_reading: state.latest.as_ref().and_then(|latest| latest.event.reading().cloned()),
         info: state.info.clone(),
         settings: state.settings.clone(),
         totals: state.totals,
         source_metrics: source_metrics.collect(),
+    };
+    let mut members: Vec<_> = state.members.iter().filter_map(|id| live.pack(id)).collect();
+    members.sort_by_key(|member| status(member, now));
+    members.truncate(MAX_LISTED_MEMBERS);
+    Some(ExtendedDetail {
+        detail,
+        time_left: time_left(&state, now),
+        members: members.iter().map(|member| summary(live, member, source_of(member, &components), now)).collect(),
+        warmest_sensor: warmest_of_members(live, &state, now),
     })
 }
 
@@ -125,13 +142,38 @@ fn source_of<'a>(state: &PackState, components: &'a [Arc<Component>]) -> Option<
     Some(&components[index])
 }
 
-fn summary(state: &PackState, source: Option<&Component>, now: Instant) -> PackSummary {
+/// A bank has none while a member is silent, since that one may be the warmest.
+fn warmest_of_members(live: &Live, bank: &PackState, now: Instant) -> Option<WarmestSensor> {
+    let mut warmest: Option<WarmestSensor> = None;
+    for id in bank.members.iter() {
+        let member = live.pack(id)?;
+        for (sensor, celsius) in member.reading(now)?.temperatures_c.iter() {
+            if warmest.as_ref().is_none_or(|so_far| *celsius > so_far.temperature_c) {
+                warmest = Some(WarmestSensor {
+                    pack: id.name.clone(),
+                    site: id.site.clone(),
+                    sensor: Name::new(sensor),
+                    temperature_c: *celsius,
+                });
+            }
+        }
+    }
+    warmest
+}
+
+fn summary(live: &Live, state: &PackState, source: Option<&Component>, now: Instant) -> PackSummary {
+    let mut values = state.reading(now).map(values);
+    if let Some(values) = &mut values
+        && let Some(warmest) = warmest_of_members(live, state, now)
+    {
+        values.temperature_max_c = Some(warmest.temperature_c);
+    }
     PackSummary {
         pack: state.pack.clone(),
         source: state.source.clone(),
         status: status(state, now),
         age_s: state.age(now).map(seconds),
-        values: state.reading(now).map(values),
+        values,
         alarms: firing(state),
         link: state.link.clone(),
         last_error: source.and_then(|source| last_error(source.status())),

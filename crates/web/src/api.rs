@@ -1,7 +1,10 @@
 //! The documents of the JSON API. As in events, what is unknown is absent.
 
+mod extended;
+
 use std::sync::Arc;
 
+pub use extended::{ExtendedDetail, ExtendedFleet, ExtendedSummary, TimeLeft, WarmestSensor};
 use packwatch_model::{Info, LinkChange, Name, Pack, Reading, Settings, Severity, Timestamp, Totals};
 use serde::{Deserialize, Serialize};
 

@@ -11,6 +11,7 @@ mod renderer;
 mod routes;
 mod scrape;
 mod server;
+mod time_left;
 
 pub use config::{HttpConfig, ListenAddress, ListenAddressError};
 pub use scrape::RenderMetrics;

@@ -16,7 +16,7 @@ use serde_json::json;
 
 use crate::access::Access;
 use crate::answers::{self, FleetQuery};
-use crate::api::{History, PackDetail};
+use crate::api::{ExtendedDetail, History};
 use crate::content_coding::ContentCoding;
 use crate::history::{Range, Recorder};
 use crate::page;
@@ -81,7 +81,7 @@ async fn collector(State(sources): Shared) -> Response {
     large_json(&sources, answers::collector).await
 }
 
-async fn pack(State(sources): Shared, query: Parameters<PackQuery>) -> Result<Json<PackDetail>, Refusal> {
+async fn pack(State(sources): Shared, query: Parameters<PackQuery>) -> Result<Json<ExtendedDetail>, Refusal> {
     let id = query?.id();
     answers::pack(&sources.live, &id).map(Json).ok_or_else(|| Refusal::no_pack(&id))
 }

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use flate2::read::GzDecoder;
 use packwatch_live::{ActiveAlarm, Backlog, LatestReading, Live, Role};
 use packwatch_model::{Alarm, AlarmState, Body, Event, Pack, Reading, Severity, Timestamp};
-use packwatch_web::api::{Collector, Counts, Fleet, PackDetail, Status};
+use packwatch_web::api::{Collector, Counts, ExtendedDetail, Fleet, PackDetail, Status};
 use packwatch_web::{HttpConfig, RenderMetrics, Server};
 use serde::de::DeserializeOwned;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -54,6 +54,26 @@ async fn a_silent_pack_has_its_age_and_error_but_no_current_values() {
     assert_eq!((summary.status, summary.values, summary.age_s.is_some()), (Status::Silent, None, true));
     assert_eq!(summary.last_error.unwrap().message, "unplugged");
     assert_eq!(last_reading.unwrap().voltage_v, Some(53.21));
+}
+
+#[tokio::test]
+async fn a_bank_has_its_members_and_their_warmest_sensor_until_one_is_silent() {
+    let rig = Rig::start(HttpConfig::default()).await;
+    let at = |celsius| Reading { temperatures_c: [("probe1", celsius)].into_iter().collect(), ..Reading::default() };
+    let cool = rig.report(Pack::new("a", "nw"), at(-4.0), None);
+    let warm = rig.report(Pack::new("b", "nw"), at(-1.5), Some(Severity::Warning));
+    let bank = rig.report(Pack::new("house", "bank"), Reading::default(), None);
+    rig.live.update_pack(&bank.id, |state| state.members = [cool.id.clone(), warm.id.clone()].into());
+
+    let house: ExtendedDetail = rig.json("/api/pack?pack=house").await;
+    assert_eq!(house.members.iter().map(|member| member.pack.id.name.as_str()).collect::<Vec<_>>(), ["b", "a"]);
+    assert_eq!(house.warmest_sensor.unwrap().pack, "b");
+    assert_eq!(house.detail.summary.values.unwrap().temperature_max_c, Some(-1.5));
+
+    rig.live.add_pack(warm, "bus".into(), Duration::ZERO);
+    let house: ExtendedDetail = rig.json("/api/pack?pack=house").await;
+    assert_eq!(house.members[0].status, Status::Silent);
+    assert_eq!(house.warmest_sensor, None);
 }
 
 #[tokio::test]
