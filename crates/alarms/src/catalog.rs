@@ -19,8 +19,6 @@ pub(crate) const SETTING_CHANGED: &str = "setting_changed";
 pub(crate) const SWITCH_SETTING_CHANGED: &str = "switch_setting_changed";
 pub(crate) const SETTINGS_CONFLICT: &str = "settings_conflict";
 pub(crate) const FACTORY_PASSWORD: &str = "factory_password";
-const HEATER_FAULT: &str = "heater_fault";
-const FUSE_FAULT: &str = "fuse_fault";
 pub(crate) const SINK_BEHIND: &str = "sink_behind";
 
 /// The alarms without a threshold that were built in from the start. The others give way to a user's rule of the same
@@ -72,6 +70,7 @@ const EMPTY: &str = "Charge the pack soon: an empty pack that is left alone can 
 const HOT: &str = "Stop charging and discharging, and look for the source of the heat.";
 const COLD: &str = "Warm the pack.";
 const LOOK_UP: &str = "Look it up in the BMS's app or manual.";
+const FUSE: &str = "Look for the cause before you replace the fuse.";
 const BROKEN: &str = "The pack may be unprotected: disconnect it and have the BMS checked.";
 
 const PROTECTIONS: &[Entry] = &[
@@ -99,7 +98,6 @@ const PROTECTIONS: &[Entry] = &[
     (DISCHARGE_MOSFET_FAULT, Critical, BROKEN),
     (FRONTEND_FAULT, Critical, BROKEN),
     (SOFTWARE_LOCK, Info, "If nobody meant to do that, switch it on in the BMS's app."),
-    (UNNAMED_FAULT, Warning, "Check the pack, and see what the BMS's app or the inverter calls it."),
     // Those of single brands.
     ("high_soc", Info, "This is usual at the top of a charge."),
     ("gps_disconnected", Info, "If the BMS has a GPS unit, check its cable."),
@@ -111,11 +109,9 @@ const PROTECTIONS: &[Entry] = &[
     ("precharge_fault", Warning, "Check the load for a short circuit or a large inrush."),
     ("vehicle_link_fault", Warning, "Check the BMS's CAN cable."),
     ("voltage_sensor_fault", Critical, BROKEN),
-    (FUSE_FAULT, Critical, "Look for the cause before you replace the fuse."),
     ("contactor_fault", Critical, BROKEN),
     ("self_test_failed", Critical, BROKEN),
     ("system_fault", Critical, BROKEN),
-    (HEATER_FAULT, Warning, "Keep the pack from charging in frost, and have its heater checked."),
     ("mosfet_sensor_fault", Warning, LOOK_UP),
     ("current_limiter_fault", Warning, LOOK_UP),
     ("internal_link_fault", Warning, LOOK_UP),
@@ -124,9 +120,28 @@ const PROTECTIONS: &[Entry] = &[
     ("general_alarm", Warning, LOOK_UP),
 ];
 
+/// Protections that give way to a user's rule of the same name, which may be older than they are.
+const LATER_PROTECTIONS: &[Entry] = &[
+    (UNNAMED_FAULT, Warning, "Check the pack, and see what the BMS's app or the inverter calls it."),
+    ("fire_alarm", Critical, "Keep away from the battery, and call the fire brigade if there is smoke or heat."),
+    ("fuse_fault", Critical, FUSE),
+    ("fuse_blown", Critical, FUSE),
+    ("cell_fault", Critical, "Take the pack out of use, and have its cells and balance leads checked."),
+    ("cell_polarity_fault", Critical, "Disconnect the balance leads, and check their order."),
+    ("reverse_polarity", Critical, "Disconnect the charger, and check which way round it is wired."),
+    ("charger_overvoltage", Warning, "Lower the charger's voltage."),
+    ("overcurrent", Warning, "Reduce the load or the charger's current."),
+    ("heater_fault", Warning, "Keep the pack from charging in frost, and have its heater checked."),
+    ("board_undertemperature", Warning, COLD),
+    ("mosfet_undertemperature", Warning, COLD),
+    ("balancer_fault", Warning, LOOK_UP),
+    ("bms_fault", Warning, LOOK_UP),
+    ("button_fault", Warning, LOOK_UP),
+];
+
 /// The names of the protections that packwatch knows.
 pub(crate) fn protections() -> impl Iterator<Item = &'static str> {
-    PROTECTIONS.iter().map(|(name, ..)| *name)
+    PROTECTIONS.iter().chain(LATER_PROTECTIONS).map(|(name, ..)| *name)
 }
 
 /// The names of the other alarms without a threshold.
@@ -136,13 +151,13 @@ pub(crate) fn conditions() -> impl Iterator<Item = &'static str> {
 
 /// Whether a user's own rule may have the name of this built-in alarm.
 pub(crate) fn gives_way(rule: &str) -> bool {
-    matches!(rule, UNNAMED_FAULT | FUSE_FAULT | HEATER_FAULT)
+    LATER_PROTECTIONS.iter().any(|(name, ..)| *name == rule)
         || (conditions().any(|name| name == rule) && !RESERVED.contains(&rule))
 }
 
 /// The default for an alarm. One that is not listed is taken for a protection that a driver has named.
 pub(crate) fn policy(rule: &str) -> Policy {
-    let listed = PROTECTIONS.iter().chain(CONDITIONS).find(|(name, ..)| *name == rule);
+    let listed = PROTECTIONS.iter().chain(LATER_PROTECTIONS).chain(CONDITIONS).find(|(name, ..)| *name == rule);
     let (_, severity, advice) = listed.copied().unwrap_or(("", Warning, LOOK_UP));
     let hold = match rule {
         SINK_BEHIND => SINK_BEHIND_HOLD,

@@ -23,6 +23,13 @@ fn every_protection_raises_an_alarm_of_its_name_with_advice_of_its_own() {
 }
 
 #[test]
+fn a_fire_and_a_blown_fuse_are_critical() {
+    for name in ["fire_alarm", "fuse_blown"] {
+        assert_eq!(Bench::new("").protections(1, &[name]).alarms()[0].severity, Severity::Critical, "{name}");
+    }
+}
+
+#[test]
 fn a_protection_names_the_cell() {
     let reading = json!({ "protections": ["cell_undervoltage"], "cells_v": [3.1, null, 2.48] });
     let alarm = Bench::new("").read(1, reading).alarms().remove(0);
