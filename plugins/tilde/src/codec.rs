@@ -86,7 +86,7 @@ impl<D: Dialect> Codec for TildeCodec<D> {
             let detail = format!("a reply has version {version:02X} and class {class:02X}, which is another protocol");
             return Err(Rejection::new(RejectReason::Implausible, detail));
         }
-        let Some(command) = self.command_of(&message, request.as_ref()) else { return Ok(Frame::Unrelated) };
+        let Some(command) = self.command_of(&message, request.as_ref())? else { return Ok(Frame::Unrelated) };
         let is_for_stack = request.is_some_and(|request| request.code == command && request.info == [ALL_PACKS]);
         let address = if is_for_stack && D::ASKS_FOR_STACK { ALL_PACKS } else { message.address };
         Ok(Frame::Reply(Reply::to(command.into()).sent_by(address)))
@@ -112,17 +112,13 @@ impl<D: Dialect> Codec for TildeCodec<D> {
             let code = message.code;
             return Err(Rejection::malformed(format!("the pack refused command {command:02X}, with code {code:02X}")));
         }
-        let other_layout = || {
-            let detail = format!("the reply to command {command:02X} does not have this protocol's layout");
-            Rejection::new(RejectReason::Implausible, detail)
-        };
         if reply.address == ALL_PACKS {
-            return Err(other_layout());
+            return Err(other_layout(command));
         }
         if command != VALUES {
-            return self.dialect.details(command, &message, pack).ok_or_else(other_layout);
+            return self.dialect.details(command, &message, pack).ok_or_else(|| other_layout(command));
         }
-        let values = self.dialect.values(&message).ok_or_else(other_layout)?;
+        let values = self.dialect.values(&message).ok_or_else(|| other_layout(command))?;
         pack.check_cell_sum(&values.reading)?;
         pack.reading = values.reading;
         pack.settings_mut().values.set_known(setting::CAPACITY_AH, values.rated_capacity_ah);
@@ -132,14 +128,15 @@ impl<D: Dialect> Codec for TildeCodec<D> {
 
 impl<D: Dialect> TildeCodec<D> {
     /// Which of the dialect's commands `reply` answers, if any.
-    fn command_of(&self, reply: &Message, request: Option<&Message>) -> Option<u8> {
+    fn command_of(&self, reply: &Message, request: Option<&Message>) -> Result<Option<u8>, Rejection> {
         let mut commands = D::COMMANDS.iter().map(|command| command.code);
         let Some(request) = request else {
-            return commands.find(|command| D::is_evident(*command, &reply.info) && self.fits(*command, reply));
+            return Ok(commands.find(|command| D::is_evident(*command, &reply.info) && self.fits(*command, reply)));
         };
-        let asked = commands.find(|command| *command == request.code)?;
+        let asked = commands.find(|command| *command == request.code);
+        let Some(asked) = asked.filter(|_| reply.code == GOOD) else { return Ok(asked) };
         let fitting = [asked, VALUES, STATUS].into_iter().find(|command| self.fits(*command, reply));
-        Some(fitting.unwrap_or(asked))
+        fitting.map(Some).ok_or_else(|| other_layout(asked))
     }
 
     /// Whether `reply` has the layout of the reply to `command`.
@@ -174,6 +171,11 @@ fn is_request(message: &Message, open_request: Option<&Message>) -> bool {
         }
         _ => true,
     }
+}
+
+fn other_layout(command: u8) -> Rejection {
+    let detail = format!("the reply to command {command:02X} does not have this protocol's layout");
+    Rejection::new(RejectReason::Implausible, detail)
 }
 
 fn command_in(reply: Reply) -> u8 {

@@ -101,10 +101,9 @@ impl Dialect for Pace {
         shape.cut(&reply.info)
     }
 
-    /// Both texts can be 20 characters long, but only the model ends in a version.
     fn is_evident(command: u8, info: &[u8]) -> bool {
         match command {
-            MODEL => info.len() == TEXT_BYTES && info.contains(&b'.'),
+            MODEL => looks_like_model(info),
             SERIAL_NUMBERS => info.len() == 2 * TEXT_BYTES,
             _ => true,
         }
@@ -130,6 +129,11 @@ fn head(cursor: &mut Cursor) -> Option<Reading> {
     Some(reading)
 }
 
+/// A serial number can be as long, but does not end in a version.
+fn looks_like_model(info: &[u8]) -> bool {
+    info.len() == TEXT_BYTES && info.contains(&b'-') && info.contains(&b'.')
+}
+
 /// A text such as `P16S100A-1234-2.05`.
 fn set_model(info: &[u8], pack: &mut Pack) -> Option<()> {
     let model = info.text(0, info.len()).filter(|model| is_text(model.as_bytes()))?;
@@ -141,7 +145,7 @@ fn set_model(info: &[u8], pack: &mut Pack) -> Option<()> {
 
 /// The board's, and often the pack's behind it.
 fn set_serial_numbers(info: &[u8], pack: &mut Pack) -> Option<()> {
-    let has_layout = [TEXT_BYTES, 2 * TEXT_BYTES].contains(&info.len()) && is_text(info);
+    let has_layout = [TEXT_BYTES, 2 * TEXT_BYTES].contains(&info.len()) && is_text(info) && !looks_like_model(info);
     let board = has_layout.then(|| info.text(0, TEXT_BYTES))?;
     let pack_serial_number = info.text(TEXT_BYTES, TEXT_BYTES).filter(|text| is_text(text.as_bytes()));
     pack.info_mut().serial_number = board;

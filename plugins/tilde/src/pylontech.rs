@@ -163,7 +163,7 @@ impl Pylontech {
 
 /// What the module asks of an inverter, under the names that these values have on CAN.
 fn set_limits(info: &[u8], extra: &mut Fields) -> Option<()> {
-    let mut cursor = Cursor::new(info.get(1..).filter(|_| info.len() <= 2 * LIMITS_BYTES)?);
+    let mut cursor = Cursor::new(info.get(1..).filter(|_| info.len() < SERIAL_NUMBER_BYTES)?);
     let charge_voltage = cursor.u16()?;
     let discharge_voltage = cursor.u16()?;
     let charge_current = cursor.i16()?;
@@ -190,7 +190,7 @@ fn set_identity(info: &[u8], pack: &mut Pack) -> Option<()> {
 }
 
 fn set_serial_number(info: &[u8], pack: &mut Pack) -> Option<()> {
-    let field = info.get(1..SERIAL_NUMBER_BYTES).filter(|field| is_text(field))?;
+    let field = info.get(1..SERIAL_NUMBER_BYTES).filter(|field| is_text(field) && info.len() < SETTINGS_BYTES)?;
     pack.info_mut().serial_number = field.text(0, field.len());
     Some(())
 }

@@ -174,6 +174,17 @@ fn a_late_reply_is_not_taken_for_that_to_the_next_request() {
 }
 
 #[test]
+fn no_reply_is_taken_for_that_to_another_command() {
+    for (asked, _) in conversation() {
+        for (answered, reply) in conversation().into_iter().skip(2).filter(|(answered, _)| *answered != asked) {
+            let bench = decode::<PylontechRs485>(&[request(asked), reply]);
+            assert_eq!(bench.rejections().len(), 1, "{answered} for {asked}");
+            assert_eq!(bench.actions.len(), 1, "{answered} for {asked}");
+        }
+    }
+}
+
+#[test]
 fn a_reply_to_a_command_that_only_an_inverter_sends_is_skipped() {
     let bench = decode::<PylontechRs485>(&[frame("20 02 46 61", ""), values()]);
     assert_eq!(bench.actions, []);

@@ -49,7 +49,8 @@ impl DriverSetup {
 
     /// Whether the driver stops asking when these frames keep coming by themselves.
     pub(super) fn only_listens_to(&self, frames: &[Frame]) -> bool {
-        const FRAME_PERIOD: Duration = Duration::from_millis(100);
+        // Longer than the pause that a driver which polls keeps behind a reply.
+        const FRAME_PERIOD: Duration = Duration::from_millis(400);
         let mut rehearsal = self.connect();
         let mut last_request = Duration::ZERO;
         for frame in frames.iter().cycle() {
