@@ -20,7 +20,8 @@ pub struct Fit {
     pub(crate) info: Option<Info>,
     /// Among strangers, where packs are known to be.
     pub(crate) addresses: Vec<u8>,
-    pub(crate) good_frames: usize,
+    /// How many frames it accepted.
+    pub good_frames: usize,
     rejected_frames: usize,
 }
 

@@ -12,8 +12,10 @@ use crate::normalize::cells_disagree_with_pack;
 const LIVING_CELL_V: RangeInclusive<f64> = 0.5..=5.0;
 /// The least that can power a BMS.
 const MIN_PACK_V: f64 = 1.0;
-/// Broken balance leads hide some cells, but a wrong layout or scale is off by far more.
-const MAX_PACK_TO_CELLS_RATIO: f64 = 3.0;
+/// Broken balance leads can hide most cells, but a wrong scale is off by a factor of ten.
+const MAX_PACK_TO_CELLS_RATIO: f64 = 5.0;
+/// A single cell may be the pack voltage read twice.
+const MIN_CONFIRMING_CELLS: usize = 2;
 
 /// What a reading says for the protocol that gave it, the least first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -33,32 +35,36 @@ impl Plausibility {
     pub fn of(reading: &Reading) -> Self {
         let cells_v: Vec<f64> = reading.cells_v.iter().flatten().copied().collect();
         let living_cells = cells_v.iter().filter(|cell_v| LIVING_CELL_V.contains(cell_v)).count();
+        let has_all_cells = !cells_v.is_empty() && cells_v.len() == reading.cells_v.len();
+        let voltage_to_check_v = reading.voltage_v.filter(|_| has_all_cells);
+        // This holds also for a board on a bench, with few of its cells connected.
+        if voltage_to_check_v.is_some() && living_cells >= MIN_CONFIRMING_CELLS && !cells_disagree_with_pack(reading) {
+            return Self::Confirmed;
+        }
+
         // A gap is either an impossible value or a frame that did not come.
         let has_lost_values = reading.extra.get(extra::IMPOSSIBLE_VALUES).is_some();
         let sent_cells = if has_lost_values { reading.cells_v.len() } else { cells_v.len() };
         if 2 * living_cells < sent_cells {
             return Self::Impossible;
         }
-
-        let has_all_cells = !cells_v.is_empty() && cells_v.len() == reading.cells_v.len();
+        let possible_ratios = MAX_PACK_TO_CELLS_RATIO.recip()..=MAX_PACK_TO_CELLS_RATIO;
+        if voltage_to_check_v.is_some_and(|pack_v| !possible_ratios.contains(&(pack_v / cells_v.iter().sum::<f64>()))) {
+            return Self::Impossible;
+        }
         match reading.voltage_v {
-            Some(voltage_v) if has_all_cells => Self::by_sum(reading, voltage_v / cells_v.iter().sum::<f64>()),
+            // A BMS that finds no cells says so with a protection, whereas a stranger's zeros say nothing.
+            Some(voltage_v) if voltage_v < MIN_PACK_V && has_protection(reading) => Self::Doubtful,
             Some(voltage_v) if voltage_v < MIN_PACK_V => Self::Impossible,
             None if cells_v.is_empty() => Self::Doubtful,
             _ if reading.suspect => Self::Doubtful,
             _ => Self::Plausible,
         }
     }
+}
 
-    fn by_sum(reading: &Reading, pack_to_cells_ratio: f64) -> Self {
-        if !cells_disagree_with_pack(reading) {
-            Self::Confirmed
-        } else if (MAX_PACK_TO_CELLS_RATIO.recip()..=MAX_PACK_TO_CELLS_RATIO).contains(&pack_to_cells_ratio) {
-            Self::Doubtful
-        } else {
-            Self::Impossible
-        }
-    }
+fn has_protection(reading: &Reading) -> bool {
+    reading.protections.as_ref().is_some_and(|active| !active.is_empty())
 }
 
 #[cfg(test)]
@@ -90,6 +96,14 @@ mod tests {
     fn a_battery_with_a_broken_lead_is_still_a_battery() {
         assert_eq!(judged(Some(13.2), &[3.3, 0.0, 3.3, 3.3]), Doubtful);
         assert_eq!(judged(Some(13.2), &[3.3, 65.535, 3.3, 3.3]), Doubtful);
+    }
+
+    #[test]
+    fn a_board_on_a_bench_is_still_a_battery() {
+        assert_eq!(judged(Some(6.6), &[3.3, 3.3, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]), Confirmed);
+        let protections = Some(["cell_count_mismatch"].into_iter().collect());
+        let no_cells = Reading { voltage_v: Some(0.0), protections, ..Reading::default() };
+        assert_eq!(Plausibility::of(&no_cells), Doubtful);
     }
 
     #[test]

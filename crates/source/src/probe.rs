@@ -4,7 +4,7 @@
 //! reading counts only if a battery can have it (`plausibility.rs`).
 
 mod ble;
-mod one_by_one;
+mod named;
 mod overhear;
 mod request;
 mod result;
@@ -44,8 +44,7 @@ pub(crate) async fn run(
         LinkSpec::Can(_) => overhear::can_bus(request, on_attempt).await,
         LinkSpec::Replay(_) => overhear::replay(request).await,
         _ if request.config.is_auto() => wired::probe(request, on_attempt).await,
-        // A driver that the user has named judges for itself when the bus is free.
-        _ => match one_by_one::probe(request, request.protocols, on_attempt).await {
+        _ => match named::probe(request, on_attempt).await {
             Err(ProbeError::NoAnswer { .. }) if request.effort == Effort::Thorough => {
                 wired::probe(request, on_attempt).await
             }

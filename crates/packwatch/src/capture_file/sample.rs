@@ -54,7 +54,9 @@ impl Sample {
     }
 
     pub(super) fn fit_of(&self, protocol: &Arc<dyn Protocol>, setup: &Setup) -> Fit {
-        Fit::of(Decoder::new(protocol.clone(), setup.clone(), PackNaming::new("sample"), false), self.chunks())
+        let decoder = Decoder::new(protocol.clone(), setup.clone(), PackNaming::new("sample"), false);
+        // A driver that knows that it was only guessed is stricter about look-alikes.
+        Fit::of(decoder.among_strangers(Vec::new()), self.chunks())
     }
 
     pub(super) fn chunks(&self) -> impl Iterator<Item = &Chunk> {

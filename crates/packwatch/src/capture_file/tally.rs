@@ -73,9 +73,11 @@ impl Tally {
             }
         }
         let cause = tally.explain_silence(protocols).unwrap_or_else(|| {
-            let frames_in = |protocol: &&Arc<dyn Protocol>| tally.sample.fit_of(protocol, &Setup::default()).frames();
-            match protocols.iter().rev().max_by_key(frames_in).filter(|protocol| frames_in(protocol) > 0) {
-                Some(nearest) => format!("try --protocol {}, to be told why it fails", nearest.descriptor().name),
+            let fits = protocols.iter().rev().map(|protocol| tally.sample.fit_of(protocol, &Setup::default()));
+            let nearest =
+                fits.filter(|fit| fit.frames() > 0).max_by_key(|fit| (fit.reports, fit.good_frames, fit.frames()));
+            match nearest {
+                Some(fit) => format!("try --protocol {}, to be told why it fails", fit.protocol.descriptor().name),
                 None => "name the likely one with --protocol, to be told why it fails".into(),
             }
         });

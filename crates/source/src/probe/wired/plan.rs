@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
+use packwatch_link::LinkSpec;
 use packwatch_sdk::{Protocol, Setup};
 
 use crate::probe::request::{Effort, Request};
@@ -88,6 +89,10 @@ impl Plan {
 /// Covers every usual rate and every rate at which anything will be sent. The driver that must listen for longest does
 /// so at its own rate, and that time serves for all the others.
 fn listenings(request: &Request<'_>, protocols: &[Arc<dyn Protocol>], rounds: &[Round]) -> Vec<Listening> {
+    // Such a server sends only replies to our own requests, and makes its masters take turns.
+    if matches!(request.config.link, LinkSpec::ModbusTcp { .. }) {
+        return Vec::new();
+    }
     let rates_of = |protocol: &Arc<dyn Protocol>| request.baud_rates(protocol.descriptor());
     let mut rates: BTreeSet<_> = rounds.iter().map(|round| round.baud).collect();
     rates.extend(protocols.iter().filter_map(|protocol| rates_of(protocol).first().copied()));

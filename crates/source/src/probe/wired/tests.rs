@@ -185,7 +185,8 @@ fn no_sample_is_taken_for_another_protocol() {
             };
             let fit = |protocol: &std::sync::Arc<dyn Protocol>| {
                 let setup = if protocol.descriptor().name == entry.name() { setup.clone() } else { Setup::default() };
-                Fit::of(Decoder::new(protocol.clone(), setup, PackNaming::new("sample"), false), &chunks)
+                let decoder = Decoder::new(protocol.clone(), setup, PackNaming::new("sample"), false);
+                Fit::of(decoder.among_strangers(Vec::new()), &chunks)
             };
             let chosen = match Choice::for_same_traffic(protocols.iter().map(fit).collect()) {
                 Choice::One(fit) => fit.protocol.descriptor().name.clone(),
@@ -195,6 +196,43 @@ fn no_sample_is_taken_for_another_protocol() {
             assert_eq!(chosen, entry.name());
         }
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_thorough_probe_finds_every_protocol_at_its_other_rates() {
+    let mut tried = 0;
+    for entry in entries() {
+        for baud in entry.protocol.descriptor().baud_rates.iter().skip(1).copied().map(Some) {
+            let sample = first_sample(entry.name());
+            let result = Wire::with_sample(baud, &sample).probe(SERIAL, Effort::Thorough).await;
+            assert_eq!(name_of(&result), entry.name(), "at {baud:?}");
+            assert_eq!(result.unwrap().baud, baud);
+            tried += 1;
+        }
+    }
+    assert!(tried > 0);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_pack_at_a_far_address_needs_a_thorough_probe_only_once() {
+    let sample = first_sample("pace-modbus");
+    let sent_by = |address: u8, frame: &[u8]| with_crc(&[&[address], &frame[1..frame.len() - 2]].concat());
+    let mut wire = Wire::new(Some(9600), |request| match request {
+        [14, _, _, ..] => match sample.answer(&sent_by(1, request)) {
+            [] => Vec::new(),
+            answer => sent_by(14, answer),
+        },
+        _ => Vec::new(),
+    });
+    assert!(matches!(wire.probe(SERIAL, Effort::Quick).await, Err(ProbeError::NoAnswer { .. })));
+    let result = wire.probe(SERIAL, Effort::Thorough).await;
+    assert_eq!(name_of(&result), "pace-modbus");
+    assert_eq!(result.unwrap().addresses, [14]);
+
+    let mut known = Confirmed::default();
+    known.protocol = "pace-modbus".into();
+    known.addresses.insert(14);
+    assert_eq!(name_of(&wire.probe_knowing(SERIAL, Effort::Quick, &known).await), "pace-modbus");
 }
 
 #[tokio::test(start_paused = true)]
@@ -215,7 +253,9 @@ async fn a_meter_that_answers_every_read_is_no_battery_and_gets_no_write() {
                 let data = register.to_be_bytes().repeat(count.into());
                 with_crc(&[&[address, function, 2 * count], &data[..]].concat())
             });
+            let started = Instant::now();
             let result = wire.probe(link, Effort::Thorough).await;
+            println!("a meter on {link}: {:?}", started.elapsed());
             assert!(matches!(result, Err(ProbeError::NoAnswer { .. })), "{register}: {}", name_of(&result));
             assert_eq!(protocol_written_by(&wire.sent.concat()), None);
         }

@@ -18,8 +18,11 @@ fn is_stack_header(line: &str) -> bool {
     line.starts_with("Power ") && line.split_whitespace().any(|name| name == "Volt")
 }
 
-/// The number and the values of each module in the reply to `pwr`.
-pub(super) fn stack_rows(body: &[String]) -> Result<Vec<Result<(u8, Reading), Rejection>>, Rejection> {
+/// A module's number and its values, or why its row is of no use.
+pub(super) type StackRow = Result<(u8, Reading), Rejection>;
+
+/// The modules in the reply to `pwr`.
+pub(super) fn stack_rows(body: &[String]) -> Result<Vec<StackRow>, Rejection> {
     let mut lines = body.iter().skip_while(|line| !is_stack_header(line));
     let header = lines.next().ok_or_else(|| Rejection::malformed("the table of modules has no header"))?;
     let mut columns = Vec::new();
@@ -46,7 +49,7 @@ impl<'a> Row<'a> {
         Ok(Self(words))
     }
 
-    fn to_reading(&self) -> Result<(u8, Reading), Rejection> {
+    fn to_reading(&self) -> StackRow {
         let number = self.word("Power").and_then(|word| word.parse().ok()).filter(|number| *number > 0);
         let number = number.ok_or_else(|| bad_number("Power"))?;
         let percent = |word: &str| word.strip_suffix('%')?.parse::<u8>().ok();

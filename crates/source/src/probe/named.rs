@@ -1,51 +1,45 @@
-//! Opens the link for each protocol in turn, and lets its driver run.
+//! Tries a protocol that the user has named on a wired link. Its driver judges for itself when the bus is free.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use packwatch_link::LinkNeeds;
-use packwatch_sdk::{Descriptor, Protocol};
+use packwatch_sdk::Descriptor;
 use tokio::time::{Instant, timeout_at};
 
 use super::request::{LINGER, Request};
 use super::result::{Detected, ProbeError};
-use crate::{Choice, Connection, ConnectionError, Fit, Plausibility, Step};
+use crate::{Connection, ConnectionError, Fit, Step};
 
 /// How long a driver gets for its first reading, on top of any time that it must listen.
 const READING_TIMEOUT: Duration = Duration::from_secs(4);
 /// The same where every address is tried a few times.
 const SLOW_READING_TIMEOUT: Duration = Duration::from_secs(8);
 
-/// Tries `protocols` in their order, each at each of its baud rates. One whose reading is doubtful is taken only if
-/// no other does better.
+/// Tries each of its baud rates. Any reading will do, since the user vouches for the protocol.
 pub(super) async fn probe(
     request: &Request<'_>,
-    protocols: &[Arc<dyn Protocol>],
     on_attempt: &mut impl FnMut(&str, Option<u32>),
 ) -> Result<Detected, ProbeError> {
-    let mut tried: Vec<Arc<dyn Protocol>> = Vec::new();
-    let mut doubtful = Vec::new();
-    for protocol in protocols.iter().filter(|protocol| request.can_try(protocol)) {
-        for baud in request.baud_rates(protocol.descriptor()) {
-            on_attempt(&protocol.descriptor().name, baud);
+    for protocol in request.protocols {
+        let descriptor = protocol.descriptor();
+        let mut baud_rates = request.baud_rates(descriptor);
+        // A Bluetooth protocol through a serial bridge has no rate of its own.
+        if baud_rates.is_empty() {
+            baud_rates.push(request.config.link_needs(protocol.as_ref()).baud);
+        }
+        for baud in baud_rates {
+            on_attempt(&descriptor.name, baud);
             let mut fit = Fit::new(protocol.clone());
             let result = converse(request, baud, &mut fit).await;
-            if request.config.is_auto() && fit.plausibility() == Some(Plausibility::Doubtful) {
-                doubtful.push(fit);
-            } else if let Some(detected) = Detected::choose(request, vec![fit], baud, Choice::for_own_traffic)? {
+            if let Some(detected) = Detected::from_fit(fit, baud) {
                 return Ok(detected);
             }
-            match result {
-                Err(error @ ConnectionError::Link(_)) if doubtful.is_empty() => return Err(error.into()),
-                _ if tried.iter().any(|earlier| Arc::ptr_eq(earlier, protocol)) => {}
-                _ => tried.push(protocol.clone()),
+            if let Err(error @ (ConnectionError::Link(_) | ConnectionError::Start(_))) = result {
+                return Err(error.into());
             }
         }
     }
-    match Detected::choose(request, doubtful, None, Choice::for_own_traffic)? {
-        Some(detected) => Ok(detected),
-        None => Err(ProbeError::no_answer(request, &tried)),
-    }
+    Err(ProbeError::no_answer(request, request.protocols))
 }
 
 fn reading_timeout(descriptor: &Descriptor) -> Duration {
