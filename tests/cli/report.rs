@@ -109,6 +109,11 @@ fn reports_on_a_simulated_history() {
     );
     assert_eq!((&packs[0]["gap_count"], &packs[2]["gap_count"]), (&json!(1), &json!(0)));
 
+    let given = call("report", &history, &["--json", "--pack", "sim3", "--chemistry", "LTO"]).json_lines();
+    let given = &given[0]["packs"][0];
+    assert_eq!((&packs[2]["chemistry"], &given["chemistry"]), (&json!("lfp"), &json!("lto")));
+    assert_eq!(kinds(given), json!(["cell_out_of_range"]));
+
     // The settings that it changed from were stored before this time.
     let later = call("report", &history, &["--json", "--pack", "sim2", "--from", "2026-03-01 03:30"]).json_lines();
     let change = &later[0]["packs"][0]["setting_changes"][0];

@@ -9,9 +9,9 @@ mod words;
 
 pub use analysis::Analyst;
 pub use analysis::capacity::{Capacity, Measurement};
-pub use analysis::comparison::{CellComparison, Comparison};
+pub use analysis::comparison::{CellComparison, Comparison, LossBasis};
 pub use analysis::estimate::{Bounds, Estimate, Outcome};
 pub use analysis::finding::{Finding, FindingKind};
 pub use analysis::pack_report::PackReport;
-pub use analysis::resistance::{CellResistance, Resistance};
+pub use analysis::resistance::{CellResistance, Resistance, ResistanceMethod};
 pub use report::Report;

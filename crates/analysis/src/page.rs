@@ -3,8 +3,10 @@
 mod cells;
 mod chart;
 mod events;
+mod extremes;
 mod history;
 mod html;
+mod trends;
 
 use std::fmt::{self, Display, Formatter};
 
@@ -12,7 +14,7 @@ use html::{Text, note};
 use packwatch_model::{Chemistry, Severity};
 
 use crate::words::{count, duration, energy, minute};
-use crate::{Capacity, Outcome, PackReport, Report, Resistance};
+use crate::{Capacity, Outcome, PackReport, Report, Resistance, ResistanceMethod};
 
 /// Each takes about 100 KB.
 const MAX_PLOTTED_PACKS: usize = 50;
@@ -101,14 +103,15 @@ fn section(out: &mut Formatter, report: &Report, index: usize, pack: &PackReport
     let zone = &report.zone;
     writeln!(out, "<section id=\"pack{index}\"><h2>{} {}</h2>", Text(&pack.pack.id), badge(pack))?;
     let chemistry = pack.chemistry.map(|chemistry| match chemistry {
-        Chemistry::Lfp => "LFP by their voltage",
-        Chemistry::Nmc => "NMC by their voltage",
-        Chemistry::Lto => "LTO by their voltage",
+        Chemistry::Lfp => "LFP",
+        Chemistry::Nmc => "NMC",
+        Chemistry::Lto => "LTO",
     });
+    let source = if pack.is_chemistry_given { "as given" } else { "by their voltage" };
     let facts = [
         Some(pack.pack.protocol.to_string()),
         (pack.cell_count > 0).then(|| count(pack.cell_count as u64, "cell")),
-        chemistry.map(String::from),
+        chemistry.map(|name| format!("{name} {source}")),
         Some(format!(
             "{} from {} to {}",
             count(pack.readings, "reading"),
@@ -117,7 +120,12 @@ fn section(out: &mut Formatter, report: &Report, index: usize, pack: &PackReport
         )),
     ];
     note(out, Text(facts.into_iter().flatten().collect::<Vec<_>>().join(" · ")))?;
+    if let Some(sentence) = pack.new_life_sentence(zone) {
+        writeln!(out, "<p>{}</p>", Text(sentence))?;
+    }
     tiles(out, pack)?;
+    extremes::table(out, pack, zone)?;
+    trends::write(out, pack, zone)?;
     cells::write(out, pack, zone)?;
     history::write(out, pack, zone)?;
     events::write(out, pack, zone)?;
@@ -167,9 +175,14 @@ fn capacity_tile(pack: &PackReport) -> Tile {
 
 fn resistance_tile(pack: &PackReport) -> Tile {
     match &pack.resistance {
-        Outcome::Known(Resistance { pack_ohm, steps, after_s, temperature_c, .. }) => {
+        Outcome::Known(Resistance { pack_ohm, steps, method, after_s, temperature_c, .. }) => {
             let warmth = temperature_c.map(|celsius| format!(", at {celsius} °C")).unwrap_or_default();
-            let detail = format!("{after_s} s after each of {steps} load steps{warmth}.");
+            let detail = match method {
+                ResistanceMethod::Steps => format!("{after_s} s after each of {steps} load steps{warmth}."),
+                ResistanceMethod::Regression => {
+                    format!("About {after_s} s after each of {steps} changes in the load{warmth}.")
+                }
+            };
             Tile { value: pack_ohm.text(1e3, "mΩ"), detail }
         }
         Outcome::Unknown { reason } => Tile::unknown(reason),

@@ -1,17 +1,18 @@
 //! Runs the analysis over an archive.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::io::{self, Write};
 
 use jiff::tz::TimeZone;
-use packwatch_archive::{Archive, Error, Filter, Omissions, Order, Scan};
-use packwatch_model::{Body, Fields, Kind, PackId, Timestamp};
+use packwatch_archive::{Archive, Error, Filter, Omissions, Order, Scan, zone_name};
+use packwatch_model::{Body, Chemistry, Fields, Kind, PackId, Severity, Timestamp};
 use serde::{Serialize, Serializer};
 
+use crate::analysis::bounded::push_bounded;
 use crate::analysis::estimate::Outcome;
 use crate::analysis::pack_report::PackReport;
-use crate::analysis::{Analyst, settings};
+use crate::analysis::{Analyst, MAX_BATTERY_CHANGES, settings};
 use crate::words::{count, minute};
 
 /// What the analysis needs of every reading.
@@ -24,6 +25,7 @@ const COLUMNS: &[&str] = &[
     "cells_v",
     "temperatures_c",
     "protections",
+    "balancing",
 ];
 /// Lead resistances would double the work, so they are read only for this long before each pack's last reading.
 const LEADS_MS: i64 = 60_000;
@@ -50,15 +52,26 @@ pub struct Report {
 impl Report {
     /// Reads the archive and analyses each pack.
     pub fn new(archive: &mut Archive) -> Result<Self, Error> {
+        Self::with_chemistry(archive, None)
+    }
+
+    /// The same for packs of one `chemistry`. Without it, each pack's is told from its voltages.
+    pub fn with_chemistry(archive: &mut Archive, chemistry: Option<Chemistry>) -> Result<Self, Error> {
         let filter = archive.filter().clone();
+        let new_serials = new_serials(archive)?;
         let mut analysts = BTreeMap::<PackId, Analyst>::new();
         archive.scan(&Scan { progress: Some("Reading"), ..scan(Kind::Reading, &filter, COLUMNS) }, |event| {
             let (Some(time), Some(reading)) = (event.time, event.reading()) else { return Ok(()) };
             let analyst = match analysts.get_mut(&event.pack.id) {
                 Some(analyst) => analyst,
-                None => analysts
-                    .entry(event.pack.id.clone())
-                    .or_insert(Analyst::new(event.pack.clone(), filter.zone.clone())),
+                None => {
+                    let mut analyst = Analyst::new(event.pack.clone(), filter.zone.clone());
+                    analyst.set_chemistry(chemistry);
+                    for time in new_serials.get(&event.pack.id).into_iter().flatten() {
+                        analyst.expect_new_serial(*time);
+                    }
+                    analysts.entry(event.pack.id.clone()).or_insert(analyst)
+                }
             };
             analyst.observe(time, reading);
             Ok(())
@@ -89,6 +102,12 @@ impl Report {
             line(format!("{}: {}", pack.pack.id, pack.verdict()))?;
             for finding in &pack.findings {
                 line(format!("  {} {}", finding.summary, finding.evidence))?;
+                if finding.severity == Severity::Critical && !finding.advice.is_empty() {
+                    line(format!("    {}", finding.advice))?;
+                }
+            }
+            if let Some(sentence) = pack.new_life_sentence(&self.zone) {
+                line(format!("  {sentence}"))?;
             }
             line(format!("  {}", capacity_sentence(pack)))?;
             line(format!("  {}", resistance_sentence(pack)))?;
@@ -123,13 +142,32 @@ fn capacity_sentence(pack: &PackReport) -> String {
 
 fn resistance_sentence(pack: &PackReport) -> String {
     match &pack.resistance {
-        Outcome::Known(resistance) => format!("Pack resistance: {}.", resistance.pack_ohm.text(1e3, "mΩ")),
+        Outcome::Known(resistance) => {
+            let ohm = resistance.pack_ohm.text(1e3, "mΩ");
+            format!("Pack resistance: {ohm}, {} s after a change in the load.", resistance.after_s)
+        }
         Outcome::Unknown { reason } => format!("Resistance: not known, as {reason}."),
     }
 }
 
 fn scan<'a>(kind: Kind, filter: &'a Filter, columns: &'a [&'a str]) -> Scan<'a> {
     Scan { kind, filter, columns: Some(columns), order: Order::EachPack, progress: None }
+}
+
+/// The times at which each pack's BMS first gave another serial number.
+fn new_serials(archive: &mut Archive) -> io::Result<BTreeMap<PackId, VecDeque<Timestamp>>> {
+    let filter = archive.filter().clone();
+    let mut serials = BTreeMap::<PackId, String>::new();
+    let mut changes = BTreeMap::<PackId, VecDeque<Timestamp>>::new();
+    archive.scan(&scan(Kind::Info, &filter, &["serial_number"]), |event| {
+        let (Some(time), Body::Info(info)) = (event.time, &event.body) else { return Ok(()) };
+        let Some(serial) = info.serial_number.as_ref().filter(|serial| !serial.is_empty()) else { return Ok(()) };
+        if serials.insert(event.pack.id.clone(), serial.clone()).is_some_and(|last| last != *serial) {
+            push_bounded(changes.entry(event.pack.id.clone()).or_default(), time, MAX_BATTERY_CHANGES);
+        }
+        Ok(())
+    })?;
+    Ok(changes)
 }
 
 fn add_leads(archive: &mut Archive, analysts: &mut BTreeMap<PackId, Analyst>) -> io::Result<()> {
@@ -167,14 +205,6 @@ fn add_setting_changes(archive: &mut Archive, analysts: &mut BTreeMap<PackId, An
         }
         Ok(())
     })
-}
-
-fn zone_name(zone: &TimeZone) -> String {
-    match (zone.iana_name(), zone.to_fixed_offset()) {
-        (Some(name), _) => name.into(),
-        (None, Ok(offset)) => format!("UTC{offset}"),
-        (None, Err(_)) => "local time".into(),
-    }
 }
 
 fn serialize_zone<S: Serializer>(zone: &TimeZone, serializer: S) -> Result<S::Ok, S::Error> {

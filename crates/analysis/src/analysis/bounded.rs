@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 /// Forgets the oldest item once there are `limit`.
-pub(super) fn push_bounded<T>(items: &mut VecDeque<T>, item: T, limit: usize) {
+pub(crate) fn push_bounded<T>(items: &mut VecDeque<T>, item: T, limit: usize) {
     if items.len() >= limit {
         items.pop_front();
     }

@@ -1,5 +1,7 @@
 //! The usable capacity: the charge that was counted between full and empty, both told by voltage.
 
+use std::ops::RangeInclusive;
+
 use packwatch_model::{Chemistry, Timestamp};
 use serde::Serialize;
 
@@ -7,8 +9,7 @@ use super::comparison::{MAX_USED, newest};
 use super::cycle_end::CycleEnd;
 use super::estimate::{Estimate, median, round};
 
-const NO_CHEMISTRY: &str =
-    "the cell voltages do not show whether it is LFP, NMC or LTO, which decides what is full and empty";
+const NO_CHEMISTRY: &str = "the cell voltages do not show whether it is LFP, NMC or LTO, which decides what is full and empty; give it with --chemistry";
 const NOT_DEEP: &str = "the pack did not go between full and empty; that takes one deep cycle";
 const TOO_VAGUE: &str = "no cycle was deep, quick and free of gaps enough to count it to within 5 %";
 
@@ -16,6 +17,8 @@ const TOO_VAGUE: &str = "no cycle was deep, quick and free of gaps enough to cou
 const GAIN_ERROR: f64 = 0.02;
 /// The share of a charge that is not stored, mostly because the balancer burns it.
 const CHARGE_LOSS: Estimate = Estimate { value: 0.005, uncertainty: 0.01 };
+/// What a cell gives before its knee depends on the load and the temperature, by this share in ordinary use.
+const CONDITIONS_SHARE: f64 = 0.02;
 const MAX_UNCERTAINTY: f64 = 0.05;
 
 /// The charge between the first cell being full and the first being empty.
@@ -65,13 +68,20 @@ fn range_ends(chemistry: Chemistry) -> [RangeEnd; 2] {
     }
 }
 
+/// The voltages at which a cell is neither nearly empty nor nearly full.
+pub(super) fn between_knees_v(chemistry: Chemistry) -> RangeInclusive<f64> {
+    let [full, empty] = range_ends(chemistry);
+    empty.near_v..=full.near_v
+}
+
 /// The chemistry that fits the median cell's voltages. An empty cell of one can pass for another, so the highest decides.
 pub(super) fn chemistry(history_v: impl Iterator<Item = f64> + Clone) -> Option<Chemistry> {
     let highest_v = history_v.clone().fold(f64::NAN, f64::max);
     match (highest_v, median(history_v)?) {
         (2.0..2.9, _) => Some(Chemistry::Lto),
-        (3.1..3.7, ..3.5) => Some(Chemistry::Lfp),
-        (3.75..4.4, _) => Some(Chemistry::Nmc),
+        // LFP can be charged this far, but spends its time on the plateau.
+        (3.1..3.7, ..3.5) | (3.7..3.75, ..3.42) => Some(Chemistry::Lfp),
+        (3.7..4.4, _) => Some(Chemistry::Nmc),
         _ => None,
     }
 }
@@ -93,7 +103,7 @@ pub(super) fn estimate(cycle_ends: &[CycleEnd], chemistry: Option<Chemistry>) ->
     let good = recent.filter(|ah| ah.uncertainty <= 1.3 * best_ah);
     let value = median(good.clone().map(|ah| ah.value)).ok_or(TOO_VAGUE)?;
     let spread_ah = median(good.map(|ah| (ah.value - value).abs())).unwrap_or(0.0);
-    let usable_ah = Estimate::rounded(value, best_ah.hypot(2.0 * spread_ah));
+    let usable_ah = Estimate::rounded(value, best_ah.hypot(2.0 * spread_ah).hypot(CONDITIONS_SHARE * value));
     let reached_v = |is_top| {
         let ends = reached.iter().rev().map(|reached| reached.end).filter(|end| end.is_top == is_top).take(MAX_USED);
         round(median(ends.map(|end| end.voltage_v)).unwrap_or(f64::NAN), 2)

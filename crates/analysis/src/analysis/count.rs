@@ -1,5 +1,9 @@
 //! Counts charge, and how far the count may be off.
 
+use std::collections::VecDeque;
+
+use super::bounded::push_bounded;
+use super::estimate::median;
 use super::sample::Sample;
 
 /// A current sensor may be off by this share of the capacity an hour while it shows nothing: 50 mA in 100 Ah.
@@ -14,6 +18,9 @@ const BMS_TOLERANCE: f64 = 0.05;
 const BMS_ROUNDING: f64 = 0.007;
 /// Near an end the curve is steep, so a voltage that stayed this close shows that the count missed nothing.
 const UNMOVED_V: f64 = 0.01;
+/// The BMS's percentage must move this far without a gap to imply a capacity, and so many of those are kept.
+const IMPLYING_PERCENT: f64 = 10.0;
+const MAX_IMPLIED: usize = 15;
 
 /// The state of the count at one time. Only differences between two mean anything.
 #[derive(Clone, Copy, Default)]
@@ -67,6 +74,17 @@ pub(super) struct ChargeCounter {
     moved_ah: f64,
     /// The same, by the BMS's count.
     moved_by_bms_ah: f64,
+    /// The rough capacity that the BMS's percentage implies.
+    pub implied_capacity_ah: Option<f64>,
+    implied_ah: VecDeque<f64>,
+    mark: Option<Mark>,
+}
+
+/// Where both counts stood at one time.
+#[derive(Clone, Copy)]
+struct Mark {
+    charge_ah: f64,
+    soc_percent: f64,
 }
 
 impl ChargeCounter {
@@ -85,6 +103,7 @@ impl ChargeCounter {
             let gap = self.gap_charge(&last, &now, hours, claimed_ah);
             self.count.charge_ah += gap.change_ah;
             self.count.hidden_ah += gap.hidden_ah;
+            self.mark = None;
             return self.count;
         }
 
@@ -98,7 +117,22 @@ impl ChargeCounter {
             self.moved_ah += mean_a.abs() * hours;
             self.moved_by_bms_ah += bms_change_ah * mean_a.signum();
         }
+        self.imply_capacity(&now);
         self.count
+    }
+
+    fn imply_capacity(&mut self, now: &Seen) {
+        let here = now.is_midway().then_some(Mark { charge_ah: self.count.charge_ah, soc_percent: now.soc_percent });
+        if let Some((mark, here)) = self.mark.zip(here) {
+            let moved_percent = here.soc_percent - mark.soc_percent;
+            if moved_percent.abs() < IMPLYING_PERCENT {
+                return;
+            }
+            let capacity_ah = 100.0 * (here.charge_ah - mark.charge_ah) / moved_percent;
+            push_bounded(&mut self.implied_ah, capacity_ah.abs(), MAX_IMPLIED);
+            self.implied_capacity_ah = median(self.implied_ah.iter().copied());
+        }
+        self.mark = here;
     }
 
     pub(super) fn has_counted(&self) -> bool {

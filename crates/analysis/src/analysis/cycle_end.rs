@@ -7,6 +7,7 @@ use packwatch_model::Timestamp;
 
 use super::count::Count;
 use super::estimate::{Bounds, median, rising};
+use super::hold::Lift;
 use super::load_drop::LoadDrop;
 use super::point::Point;
 
@@ -24,6 +25,8 @@ pub(super) struct CycleEnd {
     pub knee_ah: f64,
     /// How much sooner than the median cell each cell would reach the end that lies ahead.
     pub leads_ah: Vec<Bounds>,
+    /// What the balancer then gave each cell. Empty unless the pack was held at a top.
+    pub lifts: Vec<Lift>,
 }
 
 impl CycleEnd {
@@ -31,7 +34,7 @@ impl CycleEnd {
     pub(super) const KNEE_V: f64 = 0.05;
 
     /// `direction` is 1 for a charge and -1 for a discharge. Voltages are multiplied by it, so that all curves rise.
-    pub(super) fn new(mut points: Vec<Point>, direction: f64, drop: &LoadDrop) -> Option<Self> {
+    pub(super) fn new(mut points: Vec<Point>, lifts: Vec<Lift>, direction: f64, drop: &LoadDrop) -> Option<Self> {
         let usual_ohm = drop.common_ohm.low.midpoint(drop.common_ohm.high);
         let furthest_v = |point: &Point| {
             let cells_v = drop.levelled_v(point).map(|cell_v| direction * (cell_v - usual_ohm * point.current_a));
@@ -55,7 +58,8 @@ impl CycleEnd {
             let ahead_v =
                 |(point, median_v): (&Point, &f64)| direction * (drop.levelled_cell_v(point, cell) - median_v);
             let ahead_v: Vec<_> = points.iter().zip(&medians_v).map(ahead_v).collect();
-            let error_v = CHANNEL_ERROR_V + drop.own_ohm(cell).uncertainty * end.current_a.abs();
+            let error_v =
+                CHANNEL_ERROR_V.hypot(drop.resolution_v / 2.0) + drop.own_ohm(cell).uncertainty * end.current_a.abs();
             let [one, other] = median_curves.each_ref().map(|curve| lead(&back_ah, curve, &ahead_v, error_v));
             Bounds { low: one.low.min(other.low), high: one.high.max(other.high) }
         };
@@ -67,6 +71,7 @@ impl CycleEnd {
             voltage_v: direction * furthest_v(end),
             knee_ah: back_for_fall(&back_ah, &furthest_curve, Self::KNEE_V).unwrap_or(f64::INFINITY),
             leads_ah: (0..end.cells_v.len()).map(lead_ah).collect(),
+            lifts,
         })
     }
 }

@@ -142,6 +142,44 @@ pub(crate) fn scatter(values: impl Iterator<Item = f64> + Clone) -> Option<f64> 
     Some(DEVIATIONS_PER_MAD * median(values.map(|value| (value - middle).abs()))?)
 }
 
+/// The value with half of the weight on each side. Each item is a value and its weight.
+pub(crate) fn weighted_median(items: impl IntoIterator<Item = (f64, f64)>) -> Option<f64> {
+    let mut items: Vec<_> = items.into_iter().filter(|(value, _)| !value.is_nan()).collect();
+    items.sort_unstable_by(|one, other| one.0.total_cmp(&other.0));
+    let mut left = items.iter().map(|(_, weight)| weight).sum::<f64>() / 2.0;
+    for (value, weight) in items {
+        left -= weight;
+        if left <= 0.0 {
+            return Some(value);
+        }
+    }
+    None
+}
+
+/// A mean in the making.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Sum {
+    total: f64,
+    count: f64,
+}
+
+impl Sum {
+    pub(crate) fn add(&mut self, value: f64) {
+        let more = if value.is_nan() { Self::default() } else { Self { total: value, count: 1.0 } };
+        self.merge(more);
+    }
+
+    pub(crate) fn merge(&mut self, more: Self) {
+        self.total += more.total;
+        self.count += more.count;
+    }
+
+    /// NaN if there was no value.
+    pub(crate) fn mean(&self) -> f64 {
+        self.total / self.count
+    }
+}
+
 /// The closest sequence that never falls, by pooling neighbours that do.
 pub(crate) fn rising(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
     let mut pools: Vec<Pool> = Vec::new();
@@ -177,6 +215,7 @@ mod tests {
         assert_eq!(median([4.0, f64::NAN, 1.0, 2.0, 9.0]), Some(3.0));
         assert_eq!(median([f64::NAN]), None);
         assert_eq!(mean([]), None);
+        assert_eq!(weighted_median([(1.0, 1.0), (f64::NAN, 9.0), (5.0, 3.0), (2.0, 1.0)]), Some(5.0));
         assert_eq!(rising([1.0, 4.0, 2.0, 5.0]), [1.0, 3.0, 3.0, 5.0]);
     }
 

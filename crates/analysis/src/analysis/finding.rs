@@ -25,6 +25,16 @@ pub struct Finding {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum FindingKind {
+    /// The cells got too hot.
+    Overheating,
+    /// A cell's voltage left the range that is safe for it.
+    CellOutOfRange,
+    /// The resistance of a cell or its connection has grown.
+    RisingResistance,
+    /// A cell loses charge by itself.
+    SelfDischarge,
+    /// A cell's voltage is moving away from the others'.
+    CellDrifting,
     /// A cell holds less than the others.
     LowCapacity,
     /// A cell or its connection has more resistance than the others.
@@ -39,6 +49,8 @@ pub enum FindingKind {
     CapacityBelowClaim,
     /// A cell is fuller or emptier than the others, and holds as much.
     OutOfBalance,
+    /// A cable or a joint adds steady resistance between a sound cell's leads.
+    ConnectionResistance,
     /// The current has the wrong sign.
     InvertedCurrent,
 }
@@ -47,6 +59,22 @@ impl Finding {
     pub(super) fn new(kind: FindingKind, summary: String, evidence: String) -> Self {
         use FindingKind::*;
         let advice = match kind {
+            Overheating => {
+                "Stop using the battery and have it inspected, unless the probe is faulty. Overheated cells can catch fire."
+            }
+            CellOutOfRange => {
+                "Measure the cell with a meter before the next charge. If its sense lead is sound, it may be damaged and unsafe."
+            }
+            RisingResistance => {
+                "A loose joint is a fire risk. Switch off the load now, and check the terminals and busbars of this cell."
+            }
+            SelfDischarge => {
+                "Check that nothing else is wired to it. If not, have it tested soon: a leak can be a short inside the cell."
+            }
+            CellDrifting => "It may be leaking or failing. Have it checked soon, and do not charge it unattended.",
+            ConnectionResistance => {
+                "A cable or a long busbar there is harmless. If there is none, clean and tighten the cell's terminals."
+            }
             LowCapacity => "It limits the whole pack, and balancing cannot mend that. Plan to replace it.",
             HighResistance => {
                 "Check its terminals and busbar first, as a loose one gets hot. Otherwise the cell is ageing."
@@ -64,8 +92,20 @@ impl Finding {
             }
             InvertedCurrent => "Set invert_current for this source. Until then, charge and discharge are swapped here.",
         };
-        let severity = if kind >= OutOfBalance { Severity::Info } else { Severity::Warning };
+        let severity = match kind {
+            Overheating | CellOutOfRange | RisingResistance => Severity::Critical,
+            OutOfBalance | ConnectionResistance | InvertedCurrent => Severity::Info,
+            _ => Severity::Warning,
+        };
         Self { kind, severity, cell: None, summary, evidence, advice }
+    }
+
+    pub(super) fn advise(self, advice: &'static str) -> Self {
+        Self { advice, ..self }
+    }
+
+    pub(super) fn warning_if(self, is_warning: bool) -> Self {
+        Self { severity: if is_warning { Severity::Warning } else { self.severity }, ..self }
     }
 
     pub(super) fn critical_if(self, is_critical: bool) -> Self {

@@ -2,21 +2,23 @@
 
 use std::collections::VecDeque;
 
+use super::alignment::Alignment;
 use super::bounded::push_bounded;
 use super::count::Count;
 use super::cycle_end::CycleEnd;
 use super::estimate::median;
-use super::load_drop::LoadDrop;
+use super::hold::HoldWatch;
+use super::load_drop::{Channels, LoadDrop};
 use super::point::{Point, PointSums};
-use super::resistance;
 use super::sample::Sample;
-use super::steps::Steps;
 
 /// A half cycle ends once the charge has gone back by this share of the capacity.
 const REVERSAL_SHARE: f64 = 0.08;
 /// The share of the capacity that one point stands for, and how many are kept.
 const POINT_SHARE: f64 = 0.004;
 const MAX_POINTS: usize = 80;
+/// How many are kept of its start: enough to reach the middle of the charge.
+const OPENING_POINTS: usize = 110;
 /// A current below this share of the capacity may be the sensor's offset, and leads nowhere.
 const IDLE_C: f64 = 0.005;
 /// After a gap that may hide this share of the capacity, the points before it no longer join up.
@@ -38,23 +40,32 @@ pub(super) struct HalfCycles {
     length_ah: f64,
     /// A rough capacity: the longest half cycle, or what the BMS claims.
     pub scale_ah: f64,
+    longest_ah: f64,
     open: Option<PointSums>,
     points: VecDeque<Point>,
-    /// The first points of all. Read backwards they lead to an end too, as when a capacity test starts full.
+    /// The first points of this half cycle.
     opening: Vec<Point>,
+    hold: HoldWatch,
     last_hidden_ah: f64,
     /// The median cell's volts per ampere between neighbouring points, which are minutes apart and not seconds.
     slow_ohm: VecDeque<f64>,
-    ends: VecDeque<CycleEnd>,
+    pub ends: VecDeque<CycleEnd>,
+    pub alignments: VecDeque<Alignment>,
 }
 
 impl HalfCycles {
-    pub(super) fn add(&mut self, sample: &Sample, count: Count, claimed_ah: Option<f64>, steps: &Steps) {
-        self.scale_ah = self.scale_ah.max(self.length_ah).max(claimed_ah.unwrap_or(SMALLEST_PACK_AH));
+    /// A BMS that was never set up claims far too little, so the longest half cycle counts too.
+    pub(super) fn rescale(&mut self, claimed_ah: Option<f64>) {
+        self.longest_ah = self.longest_ah.max(self.length_ah);
+        self.scale_ah = self.longest_ah.max(claimed_ah.unwrap_or(SMALLEST_PACK_AH));
+    }
+
+    /// `channels` is called only when a half cycle ends.
+    pub(super) fn add(&mut self, sample: &Sample, count: Count, channels: impl Fn() -> Channels) {
         let hidden_ah = count.hidden_ah - self.last_hidden_ah;
         self.last_hidden_ah = count.hidden_ah;
         if hidden_ah > BREAK_SHARE * self.scale_ah {
-            self.end_half_cycle(steps);
+            self.end_half_cycle(&channels);
             self.direction = 0.0;
         }
         let is_loaded = sample.current_a.abs() >= IDLE_C * self.scale_ah;
@@ -63,7 +74,7 @@ impl HalfCycles {
             self.direction = sample.current_a.signum();
             self.furthest_ah = count.charge_ah;
         } else if advance_ah < -REVERSAL_SHARE * self.scale_ah {
-            self.end_half_cycle(steps);
+            self.end_half_cycle(&channels);
             self.direction = -self.direction;
             self.furthest_ah = count.charge_ah;
             self.length_ah = -advance_ah;
@@ -75,12 +86,15 @@ impl HalfCycles {
                 self.extend_point(sample, count);
             }
         }
+        if self.direction > 0.0 {
+            self.hold.add(sample, count.charge_ah, self.scale_ah);
+        }
     }
 
-    /// The ends of the half cycles, oldest first, and a rough capacity.
-    pub(super) fn finish(mut self, steps: &Steps) -> (Vec<CycleEnd>, f64) {
-        self.end_half_cycle(steps);
-        (self.ends.into(), self.scale_ah)
+    /// Ends the half cycle that is under way.
+    pub(super) fn finish(mut self, channels: impl Fn() -> Channels) -> Self {
+        self.end_half_cycle(&channels);
+        self
     }
 
     fn extend_point(&mut self, sample: &Sample, count: Count) {
@@ -96,7 +110,7 @@ impl HalfCycles {
         if let Some(ohm) = self.resistance_since_last_point(&point) {
             push_bounded(&mut self.slow_ohm, ohm, *SLOW_RESISTANCES.end());
         }
-        if self.ends.is_empty() && self.opening.len() < MAX_POINTS {
+        if self.opening.len() < OPENING_POINTS {
             self.opening.push(point.clone());
         }
         push_bounded(&mut self.points, point, MAX_POINTS);
@@ -112,22 +126,30 @@ impl HalfCycles {
         Some(change_v / change_a)
     }
 
-    fn end_half_cycle(&mut self, steps: &Steps) {
+    fn end_half_cycle(&mut self, channels: &impl Fn() -> Channels) {
         self.close_point();
         self.length_ah = 0.0;
         let points = Vec::from(std::mem::take(&mut self.points));
-        let opening = std::mem::take(&mut self.opening).into_iter().rev().collect();
+        let opening = std::mem::take(&mut self.opening);
+        let lifts = std::mem::take(&mut self.hold).finish();
         if points.len() < CycleEnd::MIN_POINTS {
             return;
         }
         let slow_ohm =
             median(self.slow_ohm.iter().copied()).filter(|_| SLOW_RESISTANCES.contains(&self.slow_ohm.len()));
-        let cells_ohm = resistance::slopes(steps).map(|(_, cells_ohm)| cells_ohm).unwrap_or_default();
-        let load_drop = LoadDrop::new(cells_ohm, slow_ohm, self.scale_ah);
-        for (points, direction) in [(opening, -self.direction), (points, self.direction)] {
-            if let Some(end) = CycleEnd::new(points, direction, &load_drop) {
-                push_bounded(&mut self.ends, end, MAX_ENDS);
-            }
+        let load_drop = LoadDrop::new(channels(), slow_ohm, self.scale_ah);
+        if self.direction < 0.0
+            && let Some(alignment) = Alignment::new(&opening, &load_drop, self.scale_ah)
+        {
+            push_bounded(&mut self.alignments, alignment, MAX_ENDS / 2);
+        }
+        // Read backwards, the first points of all lead to an end too, as when a capacity test starts full.
+        if self.ends.is_empty() {
+            let backwards = opening.into_iter().take(MAX_POINTS).rev().collect();
+            self.ends.extend(CycleEnd::new(backwards, Vec::new(), -self.direction, &load_drop));
+        }
+        if let Some(end) = CycleEnd::new(points, lifts, self.direction, &load_drop) {
+            push_bounded(&mut self.ends, end, MAX_ENDS);
         }
     }
 }

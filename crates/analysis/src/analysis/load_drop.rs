@@ -3,7 +3,15 @@
 use super::estimate::{Bounds, Estimate, median};
 use super::point::Point;
 
+/// What the changes in the load have shown about the cells, and about the board that measures them.
+pub(super) struct Channels {
+    pub cells_ohm: Vec<Option<Estimate>>,
+    pub resolution_v: f64,
+}
+
 pub(super) struct LoadDrop {
+    /// What the board rounds a cell's voltage to.
+    pub resolution_v: f64,
     /// The resistance of the median cell.
     pub common_ohm: Bounds,
     /// How much more each cell has.
@@ -18,11 +26,13 @@ impl LoadDrop {
     /// Over minutes, a cell's resistance grows to at most this many times what a step shows.
     const MAX_GROWTH: f64 = 2.0;
 
-    /// `cells_ohm` is what steps show, and `slow_ohm` what shows over minutes.
-    pub(super) fn new(cells_ohm: Vec<Option<Estimate>>, slow_ohm: Option<f64>, capacity_ah: f64) -> Self {
+    /// `slow_ohm` is the resistance that shows over minutes.
+    pub(super) fn new(channels: Channels, slow_ohm: Option<f64>, capacity_ah: f64) -> Self {
+        let Channels { cells_ohm, resolution_v } = channels;
         let most_ohm = Self::MAX_V_PER_C / capacity_ah;
         let Some(step_ohm) = median(cells_ohm.iter().flatten().map(|cell| cell.value)) else {
             return Self {
+                resolution_v,
                 common_ohm: Bounds { low: 0.0, high: most_ohm },
                 own_ohm: Vec::new(),
                 unknown_ohm: most_ohm / 2.0,
@@ -39,7 +49,7 @@ impl LoadDrop {
             Estimate { value: excess_ohm * (1.0 + doubt), uncertainty: excess_ohm.abs() * doubt + cell.uncertainty }
         };
         let own_ohm = cells_ohm.into_iter().map(|cell| cell.map(own)).collect();
-        Self { common_ohm: growth.times(step_ohm), own_ohm, unknown_ohm: most_ohm / 2.0 }
+        Self { resolution_v, common_ohm: growth.times(step_ohm), own_ohm, unknown_ohm: most_ohm / 2.0 }
     }
 
     pub(super) fn own_ohm(&self, cell: usize) -> Estimate {

@@ -2,18 +2,23 @@
 
 use std::sync::Arc;
 
+use jiff::tz::TimeZone;
 use packwatch_model::{Chemistry, Pack, Severity, Timestamp};
 use serde::Serialize;
 
 use super::capacity::Capacity;
+use super::changes::BatteryChange;
 use super::comparison::Comparison;
 use super::estimate::Outcome;
+use super::extremes::Extremes;
 use super::finding::Finding;
 use super::resistance::Resistance;
 use super::settings::SettingChange;
 use super::timeline::Timeline;
+use super::trend::CellTrend;
 use super::trips::Trips;
 use super::usage::Usage;
+use crate::words::minute;
 
 /// All that is known about one pack.
 #[derive(Clone, Debug, Serialize)]
@@ -31,8 +36,10 @@ pub struct PackReport {
     pub to: Timestamp,
     /// How many cells it has. 0 if the BMS does not report them.
     pub cell_count: usize,
-    /// The chemistry that its cell voltages point to.
+    /// The chemistry that was given, or else that its cell voltages point to.
     pub chemistry: Option<Chemistry>,
+    #[serde(skip)]
+    pub(crate) is_chemistry_given: bool,
     /// The capacity that the BMS claimed last.
     pub claimed_capacity_ah: Option<f64>,
     /// The usable capacity.
@@ -51,6 +58,11 @@ pub struct PackReport {
     pub(crate) trips: Trips,
     pub(crate) setting_changes: Vec<SettingChange>,
     pub(crate) timeline: Timeline,
+    pub(crate) extremes: Extremes,
+    /// Of the cells that have a finding.
+    pub(crate) trends: Vec<CellTrend>,
+    /// The estimates, the extremes and the findings are about the time since the last of these.
+    pub(crate) battery_changes: Vec<BatteryChange>,
 }
 
 impl PackReport {
@@ -65,8 +77,19 @@ impl PackReport {
         }
     }
 
+    /// When the present battery was put in, if the readings began with another.
+    pub(crate) fn life_start(&self) -> Option<Timestamp> {
+        self.battery_changes.last().map(|change| change.time)
+    }
+
+    pub(crate) fn new_life_sentence(&self, zone: &TimeZone) -> Option<String> {
+        let BatteryChange { time, evidence } = self.battery_changes.last()?;
+        let when = minute(*time, zone);
+        Some(format!("The battery seems to have been changed at {when}, as {evidence}. It is judged from then on."))
+    }
+
     pub(crate) fn is_judged(&self) -> bool {
         let has_both_ends = self.comparison.known().is_some_and(|ends| ends.charges > 0 && ends.discharges > 0);
-        has_both_ends && self.resistance.known().is_some()
+        has_both_ends && self.resistance.known().is_some_and(|known| known.cells.iter().any(Option::is_some))
     }
 }

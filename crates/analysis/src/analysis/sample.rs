@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use packwatch_model::{Reading, Timestamp};
+use serde::Serialize;
 
 use super::estimate::{mean, median};
 
@@ -14,9 +15,11 @@ const SAMPLES: std::ops::RangeInclusive<usize> = 10..=1200;
 /// shorter than the start.
 const GAP_INTERVALS: f64 = 4.0;
 const GAP_S: std::ops::RangeInclusive<f64> = 30.0..=1200.0;
+/// Outside this range a cell is dead, or the number is a mark for "no value". Neither belongs in a statistic.
+const PLAUSIBLE_CELL_V: std::ops::RangeInclusive<f64> = 0.5..=5.5;
 
 /// NaN is a value that the BMS did not report.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Sample {
     pub time: Timestamp,
     pub time_s: f64,
@@ -26,10 +29,39 @@ pub(super) struct Sample {
     pub soc_percent: f64,
     /// By the BMS's own count.
     pub remaining_ah: f64,
+    pub is_balancing: bool,
     /// Of the warmest probe on the cells, or else of the board.
     pub temperature_c: f64,
+    /// Of the coldest.
+    pub coldest_c: f64,
+    /// Whether those two are of the cells.
+    pub has_probe: bool,
     pub cells_v: Vec<f64>,
     pub mean_cell_v: f64,
+    pub lowest_cell_v: f64,
+    pub highest_cell_v: f64,
+    /// The cells that are NaN above because their voltage is not plausible.
+    pub implausible_cells: Vec<CellVoltage>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(crate) struct CellVoltage {
+    /// From 1.
+    pub cell: usize,
+    pub voltage_v: f64,
+}
+
+impl Sample {
+    /// The voltage of the mean cell, or of the pack if it reports no cells.
+    pub(super) fn level_v(&self) -> f64 {
+        if self.cells_v.is_empty() { self.voltage_v } else { self.mean_cell_v }
+    }
+
+    /// The voltage of a cell that reads about nothing.
+    pub(super) fn dead_cell_v(&self, index: usize) -> Option<f64> {
+        let cell = self.implausible_cells.iter().find(|cell| cell.cell == index + 1)?;
+        (cell.voltage_v.abs() < *PLAUSIBLE_CELL_V.start()).then_some(cell.voltage_v)
+    }
 }
 
 #[derive(Default)]
@@ -49,9 +81,26 @@ impl Recent {
         let or_nan = |value: Option<f64>| value.unwrap_or(f64::NAN);
         cells_v.clear();
         cells_v.extend(reading.cells_v.iter().copied().map(or_nan));
+        let mut implausible_cells = Vec::new();
+        for (index, cell_v) in cells_v.iter_mut().enumerate() {
+            if !PLAUSIBLE_CELL_V.contains(cell_v) && !cell_v.is_nan() {
+                implausible_cells.push(CellVoltage { cell: index + 1, voltage_v: *cell_v });
+                *cell_v = f64::NAN;
+            }
+        }
 
         let sensors = reading.temperatures_c.iter().filter(|(name, _)| !matches!(name.as_str(), "mosfet" | "board"));
-        let warmest_c = sensors.map(|(_, celsius)| *celsius).reduce(f64::max);
+        let mut warmest_c = f64::NAN;
+        let mut coldest_c = f64::NAN;
+        for (_, celsius) in sensors {
+            warmest_c = warmest_c.max(*celsius);
+            coldest_c = coldest_c.min(*celsius);
+        }
+        let has_probe = !warmest_c.is_nan();
+        if !has_probe {
+            warmest_c = or_nan(reading.temperatures_c.get("board").copied());
+            coldest_c = warmest_c;
+        }
         let by_percent_ah = || Some(reading.soc_percent? * reading.capacity_ah? / 100.0);
         self.samples.push_back(Sample {
             time,
@@ -61,8 +110,14 @@ impl Recent {
             current_a: or_nan(reading.current_a),
             soc_percent: or_nan(reading.soc_percent),
             remaining_ah: or_nan(reading.remaining_ah.or_else(by_percent_ah)),
-            temperature_c: or_nan(warmest_c.or_else(|| reading.temperatures_c.get("board").copied())),
+            is_balancing: reading.balancing == Some(true),
+            temperature_c: warmest_c,
+            coldest_c,
+            has_probe,
             mean_cell_v: or_nan(mean(cells_v.iter().copied())),
+            lowest_cell_v: cells_v.iter().copied().fold(f64::NAN, f64::min),
+            highest_cell_v: cells_v.iter().copied().fold(f64::NAN, f64::max),
+            implausible_cells,
             cells_v,
         });
         let newest = self.samples.len() - 1;

@@ -1,4 +1,4 @@
-//! Finds steps in the current, and how far each cell's voltage moved with them.
+//! Finds steps in the current, and how far the voltage moved with them.
 //!
 //! A board measures current and cells at different moments, so the two are never paired within a reading. The current
 //! is taken where it has settled on each side, and the voltages on each side of their own jump.
@@ -14,9 +14,6 @@ use super::sample::{Recent, Sample};
 
 /// The newest steps show the cells as they are now.
 const MAX_STEPS: usize = 500;
-/// A step is at least this share of the capacity, or this current if the capacity is unknown.
-const MIN_STEP_C: f64 = 0.04;
-const MIN_STEP_A: f64 = 1.0;
 /// How much earlier or later than the current the voltages may jump.
 const MAX_SKEW_S: f64 = 3.0;
 /// The stretch on each side of a step in which the current must be steady.
@@ -29,15 +26,18 @@ const SCAN_S: f64 = 0.9;
 const DRIFT_SHARE: f64 = 0.1;
 /// How long after a jump a voltage is wanted, so that the result hardly depends on the interval between readings.
 const AFTER_S: f64 = 1.0;
-const MAX_CREPT_SHARE: f64 = 0.25;
+/// A larger share of the jump is the knee of the curve, and no polarisation.
+const MAX_CREPT_SHARE: f64 = 0.5;
 /// With samples further apart, the change in charge between them would pass for resistance.
 const MAX_INTERVAL_S: f64 = 90.0;
 
 pub(super) struct Step {
     pub time: Timestamp,
     pub change_a: f64,
-    /// Of each cell, or of the pack alone if it reports no cells.
-    pub changes_v: Vec<f32>,
+    /// Of the mean cell, or of the pack if it reports no cells.
+    pub change_v: f64,
+    /// How much of that came later than `after_s`.
+    pub crept_v: f64,
     /// How long after the jump the voltages were taken, or are reckoned for.
     pub after_s: f64,
     pub temperature_c: f64,
@@ -46,23 +46,20 @@ pub(super) struct Step {
 #[derive(Default)]
 pub(super) struct Steps {
     pub found: VecDeque<Step>,
-    pub has_cells: bool,
     /// The time of the first sample after a change that may turn out to be a step.
     pending_s: Option<f64>,
 }
 
 impl Steps {
     /// Looks at the newest sample.
-    pub(super) fn watch(&mut self, recent: &Recent, cell_count: usize, capacity_ah: Option<f64>) {
+    pub(super) fn watch(&mut self, recent: &Recent, cell_count: usize, min_a: f64) {
         let mut newest = recent.samples.iter().rev();
         let (Some(now), Some(previous)) = (newest.next(), newest.next()) else { return };
-        let min_a = capacity_ah.map_or(MIN_STEP_A, |ah| MIN_STEP_C * ah);
         if let Some(at_s) = self.pending_s.take_if(|at_s| now.time_s >= *at_s + STEADY_S.end()) {
             let samples: Vec<_> = recent.samples.iter().collect();
             let first_after = samples.partition_point(|sample| sample.time_s < at_s);
             if let Some(step) = measure(&samples, first_after, cell_count).filter(|step| step.change_a.abs() >= min_a) {
                 push_bounded(&mut self.found, step, MAX_STEPS);
-                self.has_cells = cell_count > 0;
             }
         }
         // Half is enough here, since a board that smooths the current spreads a step over several samples.
@@ -98,26 +95,26 @@ fn measure(samples: &[&Sample], first_after: usize, cell_count: usize) -> Option
     let is_drifting = from.time_s - earlier.time_s >= MAX_SKEW_S
         && (level_v(from) - level_v(earlier)).abs() > DRIFT_SHARE * (level_v(to) - level_v(from)).abs();
     let onwards = if is_drifting { (jump.time_s - from.time_s) / (from.time_s - earlier.time_s) } else { 0.0 };
-    // A voltage creeps on after its jump. A late sample is taken back along that creep, by one share for all cells.
+    let change_v = level_v(to) - level_v(from) - onwards * (level_v(from) - level_v(earlier));
     let mut after_s = to.time_s - jump.time_s;
-    let mut crept_share = 0.0;
-    if let Some(later) = window.get(jump.to + 1).filter(|_| after_s > 2.0 * AFTER_S) {
-        let creep_v_per_s = (level_v(later) - level_v(to)) / (later.time_s - to.time_s);
-        let share = creep_v_per_s * (after_s - AFTER_S) / (level_v(to) - level_v(from));
-        if !share.is_finite() {
-            return None;
-        }
+    let mut crept_v = 0.0;
+    let is_usable = |later: &&&Sample| later.time_s > to.time_s && level_v(later).is_finite();
+    if let Some(later) = window.get(jump.to + 1).filter(is_usable).filter(|_| after_s > 2.0 * AFTER_S) {
+        let most_v = MAX_CREPT_SHARE * change_v.abs();
+        let creep_v = (level_v(later) - level_v(to)) * creep_factor(after_s, later.time_s - jump.time_s);
+        crept_v = creep_v.max(-most_v).min(most_v);
         after_s = AFTER_S;
-        crept_share = share.clamp(-MAX_CREPT_SHARE, MAX_CREPT_SHARE);
     }
-    let change_v = |channel: usize| {
-        let volts = |sample: &Sample| sample.cells_v.get(channel).copied().unwrap_or(sample.voltage_v);
-        let drift_v = onwards * (volts(from) - volts(earlier));
-        let jump_v = volts(to) - volts(from) - drift_v;
-        (jump_v * (1.0 - crept_share)) as f32
-    };
-    let changes_v = (0..cell_count.max(1)).map(change_v).collect();
-    Some(Step { time: to.time, change_a, changes_v, after_s, temperature_c: to.temperature_c })
+    Some(Step { time: to.time, change_a, change_v, crept_v, after_s, temperature_c: to.temperature_c })
+}
+
+/// How far a voltage crept from [`AFTER_S`] to `first_s`, as a multiple of how far it did from there to `second_s`.
+///
+/// Diffusion alone goes with the root of the time, and many processes of different speeds together with its logarithm.
+/// A cell lies between the two.
+fn creep_factor(first_s: f64, second_s: f64) -> f64 {
+    let by_law = |law: fn(f64) -> f64| (law(first_s) - law(AFTER_S)) / (law(second_s) - law(first_s));
+    by_law(f64::sqrt).midpoint(by_law(f64::ln))
 }
 
 /// The change of the current, if it is steady on both sides and does not overshoot in between.

@@ -3,7 +3,7 @@
 use packwatch_model::Timestamp;
 use serde::Serialize;
 
-use super::estimate::{median, round};
+use super::estimate::{Sum, median, round};
 use super::sample::Sample;
 
 const MAX_BINS: i64 = 400;
@@ -27,13 +27,18 @@ pub(crate) struct Bin {
     pub soc_percent: f64,
     pub temperature_c: f64,
     pub median_cell_v: f64,
+    /// The least and the most that any cell read.
+    pub cell_min_v: f64,
+    pub cell_max_v: f64,
     /// Each cell's voltage less the median.
     pub deviations_mv: Vec<f64>,
 }
 
 impl Timeline {
-    pub(crate) fn typical_deviation_mv(&self, cell: usize) -> Option<f64> {
-        median(self.bins.iter().filter_map(|bin| bin.deviations_mv.get(cell).copied()))
+    /// The bins that began at `time` or later. The last is always among them.
+    pub(super) fn since(&self, time: Option<Timestamp>) -> &[Bin] {
+        let earlier = self.bins.partition_point(|bin| Some(bin.time) < time);
+        &self.bins[earlier.min(self.bins.len().saturating_sub(1))..]
     }
 }
 
@@ -48,6 +53,8 @@ struct Sums {
     index: i64,
     current_min_a: f64,
     current_max_a: f64,
+    cell_min_v: f64,
+    cell_max_v: f64,
     voltage_v: Sum,
     current_a: Sum,
     soc_percent: Sum,
@@ -55,12 +62,6 @@ struct Sums {
     mean_cell_v: Sum,
     /// Each cell less the mean cell.
     deviations_v: Vec<Sum>,
-}
-
-#[derive(Clone, Copy, Default)]
-struct Sum {
-    total: f64,
-    count: f64,
 }
 
 impl Default for TimelineBuilder {
@@ -77,7 +78,7 @@ impl TimelineBuilder {
         }
         let index = time_ms.div_euclid(self.width_ms);
         if self.bins.last().is_none_or(|last| last.index != index) {
-            self.bins.push(Sums { index, current_min_a: f64::NAN, current_max_a: f64::NAN, ..Sums::default() });
+            self.bins.push(Sums::new(index));
         }
         if let Some(bin) = self.bins.last_mut() {
             bin.add(sample);
@@ -105,9 +106,22 @@ impl TimelineBuilder {
 }
 
 impl Sums {
+    fn new(index: i64) -> Self {
+        Self {
+            index,
+            current_min_a: f64::NAN,
+            current_max_a: f64::NAN,
+            cell_min_v: f64::NAN,
+            cell_max_v: f64::NAN,
+            ..Self::default()
+        }
+    }
+
     fn add(&mut self, sample: &Sample) {
         self.current_min_a = self.current_min_a.min(sample.current_a);
         self.current_max_a = self.current_max_a.max(sample.current_a);
+        self.cell_min_v = self.cell_min_v.min(sample.lowest_cell_v);
+        self.cell_max_v = self.cell_max_v.max(sample.highest_cell_v);
         self.voltage_v.add(sample.voltage_v);
         self.current_a.add(sample.current_a);
         self.soc_percent.add(sample.soc_percent);
@@ -122,6 +136,8 @@ impl Sums {
     fn merge(&mut self, later: &Self) {
         self.current_min_a = self.current_min_a.min(later.current_min_a);
         self.current_max_a = self.current_max_a.max(later.current_max_a);
+        self.cell_min_v = self.cell_min_v.min(later.cell_min_v);
+        self.cell_max_v = self.cell_max_v.max(later.cell_max_v);
         self.voltage_v.merge(later.voltage_v);
         self.current_a.merge(later.current_a);
         self.soc_percent.merge(later.soc_percent);
@@ -151,25 +167,9 @@ impl Sums {
             soc_percent: round(self.soc_percent.mean(), 1),
             temperature_c: round(self.temperature_c.mean(), 1),
             median_cell_v: round(self.mean_cell_v.mean() + median_v, 4),
+            cell_min_v: self.cell_min_v,
+            cell_max_v: self.cell_max_v,
             deviations_mv: deviations_v.map(|cell_v| round(1000.0 * (cell_v - median_v), 1)).collect(),
         }
-    }
-}
-
-impl Sum {
-    /// Passes over NaN.
-    fn add(&mut self, value: f64) {
-        let more = if value.is_nan() { Self::default() } else { Self { total: value, count: 1.0 } };
-        self.merge(more);
-    }
-
-    fn merge(&mut self, more: Self) {
-        self.total += more.total;
-        self.count += more.count;
-    }
-
-    /// NaN if there was no value.
-    fn mean(&self) -> f64 {
-        self.total / self.count
     }
 }

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::bounded::push_bounded;
 use super::estimate::round;
-use super::sample::{RECENT_S, Recent, Sample};
+use super::sample::{CellVoltage, RECENT_S, Recent, Sample};
 
 const MAX_LISTED: usize = 100;
 const MAX_TRIP_SAMPLES: usize = 240;
@@ -58,12 +58,6 @@ pub(crate) struct TripSample {
     pub follows_gap: bool,
 }
 
-#[derive(Clone, Copy, Debug, Serialize)]
-pub(crate) struct CellVoltage {
-    pub cell: usize,
-    pub voltage_v: f64,
-}
-
 impl Trips {
     /// Looks at the protections of the newest sample.
     pub(super) fn watch(&mut self, protections: Option<&Protections>, recent: &Recent) {
@@ -102,7 +96,7 @@ impl Trips {
 impl TripSample {
     fn new(sample: &Sample, trip_s: f64) -> Self {
         let cells = sample.cells_v.iter().zip(1..).map(|(voltage_v, cell)| CellVoltage { cell, voltage_v: *voltage_v });
-        let cells = cells.filter(|cell| cell.voltage_v.is_finite());
+        let cells = cells.chain(sample.implausible_cells.iter().copied()).filter(|cell| cell.voltage_v.is_finite());
         let by_voltage = |left: &CellVoltage, right: &CellVoltage| left.voltage_v.total_cmp(&right.voltage_v);
         Self {
             offset_s: round(sample.time_s - trip_s, 3),

@@ -5,10 +5,11 @@ use std::fmt::{self, Formatter};
 use jiff::tz::TimeZone;
 
 use super::chart::{Axis, Chart, HALF, WIDE};
-use super::history::{bin_spans, mark_gaps_and_trips};
+use super::extremes;
+use super::history::{bin_spans, mark_events};
 use super::html::{figure, note};
-use crate::words::{count, minute};
-use crate::{Bounds, Comparison, Finding, FindingKind, Outcome, PackReport, Resistance};
+use crate::words::{count, difference, minute, standing};
+use crate::{Bounds, Comparison, FindingKind, Outcome, PackReport, Resistance};
 
 /// The class of each shade of the heat map, and the deviation in millivolts that it reaches up to.
 const SHADES: [(&str, f64); 9] = [
@@ -29,6 +30,7 @@ pub(super) fn write(out: &mut Formatter, pack: &PackReport, zone: &TimeZone) -> 
     if pack.cell_count == 0 {
         return note(out, "This protocol does not report the voltage of each cell, so the cells cannot be compared.");
     }
+    extremes::plot_cells(out, pack, zone)?;
     heat_map(out, pack, zone)?;
     writeln!(out, "<div class=\"halves\"><div>")?;
     match &pack.resistance {
@@ -75,58 +77,95 @@ fn heat_map(out: &mut Formatter, pack: &PackReport, zone: &TimeZone) -> fmt::Res
     for ((class, name), boxes) in legend.iter().zip(boxes) {
         chart.boxes(class, boxes, &format!("{name} mV"));
     }
-    mark_gaps_and_trips(&mut chart, pack);
+    mark_events(&mut chart, pack);
     figure(out, "Each cell's deviation from the median (mV)", &legend, chart)
 }
 
 fn resistances(out: &mut Formatter, pack: &PackReport, resistance: &Resistance, zone: &TimeZone) -> fmt::Result {
     let cells = resistance.cells.iter().enumerate().filter_map(|(index, cell)| Some((index, (*cell)?.ohm)));
-    let tops = cells.clone().map(|(_, ohm)| 1e3 * (ohm.value + ohm.uncertainty));
+    if cells.clone().next().is_none() {
+        return unknown(out, "Resistance", "the cells' voltages did not follow the load closely enough");
+    }
+    let tops = cells.clone().map(|(_, ohm)| 1e3 * ohm.value);
     let Some(y) = Axis::around(tops.chain([0.0]), 0.05) else { return Ok(()) };
     let mut chart = Chart::new(HALF, 130.0, numbers(pack.cell_count), y);
     for (index, ohm) in cells {
         let cell = index + 1;
-        let is_about_it = |finding: &Finding| finding.kind == FindingKind::HighResistance && finding.cell == Some(cell);
-        let class = if pack.findings.iter().any(is_about_it) { "red" } else { "blue" };
+        let mut kinds = pack.findings.iter().filter(|finding| finding.cell == Some(cell)).map(|finding| finding.kind);
+        let class = kinds.find_map(|kind| match kind {
+            FindingKind::HighResistance | FindingKind::RisingResistance => Some("red"),
+            FindingKind::ConnectionResistance => Some("amber"),
+            _ => None,
+        });
         let x = index as f64;
         let tooltip = format!("Cell {cell}: {}", ohm.text(1e3, "mΩ"));
-        chart.boxes(class, [([x + 0.15, x + 0.85], [0.0, 1e3 * ohm.value])], &tooltip);
-        chart.error_bar(x + 0.5, [1e3 * (ohm.value - ohm.uncertainty), 1e3 * (ohm.value + ohm.uncertainty)]);
+        chart.boxes(class.unwrap_or("blue"), [([x + 0.15, x + 0.85], [0.0, 1e3 * ohm.value])], &tooltip);
     }
     figure(out, "Resistance (mΩ)", &[], chart)?;
     let from = minute(resistance.from, zone);
     let to = minute(resistance.to, zone);
-    note(out, format_args!("From the load steps between {from} and {to}. It includes each cell's busbar."))
+    note(out, format_args!("From the changes in the load between {from} and {to}. It includes each cell's busbar."))
 }
 
+/// A dot for each cell at each end of the charge, where the readings tell.
 fn leads(out: &mut Formatter, comparison: &Comparison, zone: &TimeZone) -> fmt::Result {
-    let ends = comparison.cells.iter().map(|cell| [cell.full_lead_percent, cell.empty_lead_percent]);
-    let sides = ends.clone().flatten().flat_map(|lead| [lead.low, lead.high]);
-    let Some(y) = Axis::around(sides.chain([-4.0, 4.0]), 1.0) else { return Ok(()) };
-    let mut chart = Chart::new(HALF, 130.0, numbers(comparison.cells.len()), y);
-    let legend = [("green", "full"), ("violet", "empty")];
-    for (index, ends) in ends.enumerate() {
-        for ((lead, (class, end)), left) in ends.into_iter().zip(legend).zip([0.15, 0.52]) {
-            let Some(percent) = lead.percent_text() else { continue };
-            // A margin keeps the narrowest bounds visible.
-            let y = [lead.low - 0.1, lead.high + 0.1];
-            let x = index as f64 + left;
-            chart.boxes(class, [([x, x + 0.33], y)], &format!("Cell {} is {end} {percent} sooner", index + 1));
+    const TITLE: &str = "Fuller than the median by (%)";
+    const USUAL_PERCENT: [f64; 2] = [-3.0, 3.0];
+    let legend = [("amber", "when full"), ("violet", "when empty"), ("green faint", "usual")];
+    let mut dots = Vec::new();
+    for (index, cell) in comparison.cells.iter().enumerate() {
+        let ends = [cell.full_lead_percent, cell.empty_lead_percent.times(-1.0)];
+        for ((fuller, (class, end)), indent) in ends.into_iter().zip(legend).zip([0.35, 0.65]) {
+            if let Some(state) = standing(fuller) {
+                let tooltip = format!("Cell {} is {state} {end}", index + 1);
+                dots.push(Dot { class, x: index as f64 + indent, y: likely_percent(fuller), tooltip });
+            }
         }
     }
-    figure(out, "How much sooner than the median (% of capacity)", &legend, chart)?;
+    let y = Axis::around(dots.iter().map(|dot| dot.y).chain([-5.0, 5.0]), 1.0).filter(|_| !dots.is_empty());
+    let Some(y) = y else { return unknown(out, TITLE, "the charges and discharges were too short to tell") };
+    let cells = numbers(comparison.cells.len());
+    let usual = [(cells.start, USUAL_PERCENT), (cells.end, USUAL_PERCENT)];
+    let mut chart = Chart::new(HALF, 130.0, cells, y);
+    chart.band("green", usual);
+    for dot in dots {
+        chart.dot(dot.class, dot.x, dot.y, &dot.tooltip);
+    }
+    figure(out, TITLE, &legend, chart)?;
     let charges = count(comparison.charges as u64, "charge");
     let discharges = count(comparison.discharges as u64, "discharge");
     let to = minute(comparison.to, zone);
-    let key = "Early at both ends is low capacity; early at one and late at the other is imbalance.";
-    note(out, format_args!("{key} Each bar spans what {charges} and {discharges} up to {to} allow."))
+    let key =
+        "A cell with both dots on one side is out of balance. One that is lower when empty than when full holds less.";
+    note(out, format_args!("{key} From {charges} and {discharges} up to {to}."))
+}
+
+struct Dot {
+    class: &'static str,
+    x: f64,
+    y: f64,
+    tooltip: String,
+}
+
+/// The middle of close bounds, and the sure side of wide ones.
+fn likely_percent(bounds: Bounds) -> f64 {
+    const CLOSE_PERCENT: f64 = 6.0;
+    if bounds.high - bounds.low <= CLOSE_PERCENT {
+        bounds.low.midpoint(bounds.high)
+    } else {
+        0_f64.max(bounds.low).min(bounds.high)
+    }
+}
+
+fn capacity_words(loss_percent: Bounds) -> Option<String> {
+    difference(loss_percent, ["less", "more"], "about the same")
 }
 
 fn table(out: &mut Formatter, pack: &PackReport) -> fmt::Result {
     writeln!(out, "<details><summary>The cells in numbers</summary><div class=\"scroll\"><table>")?;
     writeln!(
         out,
-        "<tr><th>Cell<th>Resistance<th>Above the others<th>Full sooner by<th>Empty sooner by<th>Holds less by<th>Lead"
+        "<tr><th>Cell<th>Resistance<th>Above the others<th>When full<th>When empty<th>Capacity<th>Balance lead"
     )?;
     for index in 0..pack.cell_count {
         let resistance = pack.resistance.known().and_then(|known| *known.cells.get(index)?);
@@ -134,9 +173,9 @@ fn table(out: &mut Formatter, pack: &PackReport) -> fmt::Result {
         let fields = [
             resistance.map(|cell| cell.ohm.text(1e3, "mΩ")),
             resistance.and_then(|cell| Some(cell.excess_percent?.text(1.0, "%"))),
-            compared.map(|cell| cell.full_lead_percent).and_then(Bounds::percent_text),
-            compared.map(|cell| cell.empty_lead_percent).and_then(Bounds::percent_text),
-            compared.map(|cell| cell.capacity_loss_percent).and_then(Bounds::percent_text),
+            compared.map(|cell| cell.full_lead_percent).and_then(standing),
+            compared.map(|cell| cell.empty_lead_percent.times(-1.0)).and_then(standing),
+            compared.map(|cell| cell.capacity_loss_percent).and_then(capacity_words),
             pack.lead_resistances_ohm.get(index).copied().flatten().map(|ohm| format!("{:.0} mΩ", ohm * 1e3)),
         ];
         write!(out, "<tr><td>{}", index + 1)?;

@@ -53,21 +53,24 @@ impl Axis {
 
     /// Seconds since 1970, with labels at round times on the zone's clock.
     pub(super) fn time(from: Timestamp, to: Timestamp, zone: &TimeZone) -> Self {
+        Self::time_with_ticks(from, to, zone, 10)
+    }
+
+    pub(super) fn time_with_ticks(from: Timestamp, to: Timestamp, zone: &TimeZone, max_ticks: i64) -> Self {
         const STEPS_S: [i64; 11] = [1, 5, 15, 60, 300, 900, 3600, 3 * 3600, 6 * 3600, 12 * 3600, DAY_S];
-        const MAX_TICKS: i64 = 10;
         let start = seconds(from);
         let end = seconds(to).max(start + 1.0);
-        let rough_s = (end - start) as i64 / MAX_TICKS;
+        let rough_s = (end - start) as i64 / max_ticks;
         let step_s = STEPS_S.into_iter().find(|step_s| *step_s > rough_s).unwrap_or((rough_s / DAY_S + 1) * DAY_S);
         let first = zone.to_datetime(from);
         let skipped = first.duration_since(first.start_of_day()).as_secs() / step_s;
         let label = |at: DateTime| match step_s {
             ..60 => at.strftime("%H:%M:%S"),
             _ if at != at.start_of_day() => at.strftime("%H:%M"),
-            60..=1_000_000 => at.strftime("%-d %b"),
+            _ if rough_s * max_ticks <= 180 * DAY_S => at.strftime("%-d %b"),
             _ => at.strftime("%Y-%m-%d"),
         };
-        let ticks = (skipped..=skipped + MAX_TICKS + 1).filter_map(|index| {
+        let ticks = (skipped..=skipped + max_ticks + 1).filter_map(|index| {
             let at = first.start_of_day().checked_add(SignedDuration::from_secs(index * step_s)).ok()?;
             Some((seconds(zone.to_timestamp(at).ok()?), label(at).to_string()))
         });
@@ -134,10 +137,11 @@ impl Chart {
         self.boxes(class, spans.into_iter().map(|x| (x, y)), tooltip);
     }
 
-    pub(super) fn error_bar(&mut self, x: f64, y: [f64; 2]) {
-        let x = self.x_px(x);
-        let [one, other] = y.map(|y| self.y_px(y));
-        self.shapes += &format!("<path class=\"error\" d=\"M{:.1} {one:.1}h6h-3V{other:.1}h-3h6\"/>", x - 3.0);
+    /// Each with a tooltip.
+    pub(super) fn dot(&mut self, class: &str, x: f64, y: f64, tooltip: &str) {
+        let at = self.coordinates([(x, y)].into_iter());
+        self.shapes +=
+            &format!("<path class=\"line dots {class}\" d=\"M{at}h0\"><title>{}</title></path>", Text(tooltip));
     }
 
     fn coordinates(&self, points: impl Iterator<Item = (f64, f64)>) -> String {

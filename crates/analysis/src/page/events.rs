@@ -7,7 +7,8 @@ use jiff::tz::TimeZone;
 use super::chart::{Axis, Chart, THIRD, seconds};
 use super::html::{Text, figure, note};
 use crate::PackReport;
-use crate::analysis::trips::{CellVoltage, Trip, TripSample};
+use crate::analysis::sample::CellVoltage;
+use crate::analysis::trips::{Trip, TripSample};
 use crate::words::{duration, minute, spoken};
 
 /// The older ones are folded away.

@@ -9,10 +9,11 @@ use jiff::tz::TimeZone;
 use super::chart::{Axis, Chart, HALF, WIDE, seconds};
 use super::html::figure;
 use crate::analysis::estimate::median;
+use crate::analysis::extremes::Peak;
 use crate::analysis::timeline::{Bin, Timeline};
 use crate::analysis::usage::Band;
 use crate::words::{duration, energy};
-use crate::{Capacity, Estimate, PackReport};
+use crate::{Capacity, PackReport};
 
 /// With fewer, the tile says it all.
 const MIN_PLOTTED_CAPACITIES: usize = 4;
@@ -22,30 +23,35 @@ pub(super) fn write(out: &mut Formatter, pack: &PackReport, zone: &TimeZone) -> 
     let time = Axis::time(pack.from, pack.to, zone);
     let plot = |y: Axis| Chart::new(WIDE, 90.0, time.clone(), y);
     let mut marks = Vec::new();
-    if pack.usage.gap_count > 0 {
+    if shades_gaps(pack) {
         marks.push(("gap", "no data"));
     }
     if pack.trips.count > 0 {
         marks.push(("red", "trip"));
+    }
+    if !pack.battery_changes.is_empty() {
+        marks.push(("green", "battery changed"));
     }
 
     let extremes = series(&pack.timeline, |bin| [bin.current_min_a, bin.current_max_a], [f64::NAN; 2]);
     if let Some(mut chart) = Axis::around(extremes.iter().flat_map(|(_, y)| *y), 2.0).map(plot) {
         chart.band("blue", extremes);
         chart.line("blue", series(&pack.timeline, |bin| bin.current_a, f64::NAN));
-        mark_gaps_and_trips(&mut chart, pack);
+        mark_events(&mut chart, pack);
         figure(out, "Current, mean and range (A, positive while charging)", &marks, chart)?;
     }
-    let mut line = |title, class, min_span, get: fn(&Bin) -> f64| {
+    let mut line = |title, class, min_span, get: fn(&Bin) -> f64, peak: Option<Peak>| {
         let points = series(&pack.timeline, get, f64::NAN);
-        let Some(mut chart) = Axis::around(points.iter().map(|(_, y)| *y), min_span).map(plot) else { return Ok(()) };
+        let values = points.iter().map(|(_, y)| *y).chain(peak.map(|peak| peak.value));
+        let Some(mut chart) = Axis::around(values, min_span).map(plot) else { return Ok(()) };
         chart.line(class, points);
-        mark_gaps_and_trips(&mut chart, pack);
+        mark_peak(&mut chart, class, peak);
+        mark_events(&mut chart, pack);
         figure(out, title, &[], chart)
     };
-    line("Voltage (V)", "violet", 0.5, |bin| bin.voltage_v)?;
-    line("State of charge by the BMS (%)", "green", 10.0, |bin| bin.soc_percent)?;
-    line("Temperature (°C)", "amber", 5.0, |bin| bin.temperature_c)?;
+    line("Voltage (V)", "violet", 0.5, |bin| bin.voltage_v, None)?;
+    line("State of charge by the BMS (%)", "green", 10.0, |bin| bin.soc_percent, None)?;
+    line("Temperature (°C)", "amber", 5.0, |bin| bin.temperature_c, pack.extremes.highest_temperature_c)?;
 
     daily_energy(out, pack, zone)?;
     if let Some(capacity) = pack.capacity.known().filter(|known| known.measurements.len() >= MIN_PLOTTED_CAPACITIES) {
@@ -70,7 +76,7 @@ pub(super) fn bin_spans(timeline: &Timeline) -> Vec<[f64; 2]> {
 }
 
 /// A point for each bin, and `hole` wherever one does not reach the next.
-fn series<T: Copy>(timeline: &Timeline, get: impl Fn(&Bin) -> T, hole: T) -> Vec<(f64, T)> {
+pub(super) fn series<T: Copy>(timeline: &Timeline, get: impl Fn(&Bin) -> T, hole: T) -> Vec<(f64, T)> {
     let mut points = Vec::new();
     let mut reached_s = f64::NAN;
     for (bin, [start_s, end_s]) in timeline.bins.iter().zip(bin_spans(timeline)) {
@@ -83,8 +89,30 @@ fn series<T: Copy>(timeline: &Timeline, get: impl Fn(&Bin) -> T, hole: T) -> Vec
     points
 }
 
-pub(super) fn mark_gaps_and_trips(chart: &mut Chart, pack: &PackReport) {
-    chart.stripes("gap", pack.usage.gaps.iter().map(|gap| [seconds(gap.from), seconds(gap.to)]), "No data");
+/// A dot keeps a brief extreme from being lost among the means.
+pub(super) fn mark_peak(chart: &mut Chart, class: &str, peak: Option<Peak>) {
+    if let Some(peak) = peak {
+        chart.dot(class, seconds(peak.time), peak.value, &format!("The extreme: {}", peak.value));
+    }
+}
+
+/// A rare gap is news. In a log of short drives or sessions, shading them would hide the readings.
+fn shades_gaps(pack: &PackReport) -> bool {
+    const MAX_GAPS: u64 = 30;
+    const MAX_SHARE: f64 = 0.25;
+    let hours = (seconds(pack.to) - seconds(pack.from)) / 3600.0;
+    (1..=MAX_GAPS).contains(&pack.usage.gap_count) && pack.usage.gap_hours <= MAX_SHARE * hours
+}
+
+pub(super) fn mark_events(chart: &mut Chart, pack: &PackReport) {
+    if shades_gaps(pack) {
+        chart.stripes("gap", pack.usage.gaps.iter().map(|gap| [seconds(gap.from), seconds(gap.to)]), "No data");
+    }
+    chart.stripes(
+        "green",
+        pack.battery_changes.iter().map(|change| [seconds(change.time); 2]),
+        "The battery was changed",
+    );
     chart.stripes("red", pack.trips.listed.iter().map(|trip| [seconds(trip.time); 2]), "A protection tripped");
 }
 
@@ -127,19 +155,14 @@ fn daily_energy(out: &mut Formatter, pack: &PackReport, zone: &TimeZone) -> fmt:
 }
 
 fn capacities(out: &mut Formatter, capacity: &Capacity, claimed_ah: Option<f64>, time: Axis) -> fmt::Result {
-    let range_ah = |ah: Estimate| [ah.value - ah.uncertainty, ah.value + ah.uncertainty];
-    let values = capacity.measurements.iter().flat_map(|way| range_ah(way.usable_ah)).chain(claimed_ah);
-    let Some(y) = Axis::around(values, capacity.usable_ah.value / 10.0) else { return Ok(()) };
+    let values = capacity.measurements.iter().map(|way| way.usable_ah.value).chain(claimed_ah);
+    let Some(y) = Axis::around(values, capacity.usable_ah.value / 5.0) else { return Ok(()) };
     let claim = claimed_ah.into_iter().flat_map(|ah| [(time.start, ah), (time.end, ah)]).collect::<Vec<_>>();
     let mut chart = Chart::new(WIDE, 90.0, time, y);
     chart.line("amber", claim);
-    let mut dots = Vec::new();
     for way in &capacity.measurements {
-        let x = seconds(way.time);
-        chart.error_bar(x, range_ah(way.usable_ah));
-        dots.extend([(x, way.usable_ah.value), (x, f64::NAN)]);
+        chart.dot("blue", seconds(way.time), way.usable_ah.value, &way.usable_ah.text(1.0, "Ah"));
     }
-    chart.line("blue dots", dots);
     figure(out, "Usable capacity (Ah)", &[("blue", "each half cycle"), ("amber", "the BMS's claim")], chart)
 }
 

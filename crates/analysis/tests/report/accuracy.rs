@@ -11,7 +11,7 @@ use packwatch_analysis::{Estimate, FindingKind};
 use packwatch_model::Chemistry;
 use packwatch_sim::{Fault, Load, PackSpec, Weakness};
 
-use crate::packs::Recording;
+use crate::packs::{Recording, found};
 
 #[test]
 fn healthy_packs_get_no_finding() {
@@ -43,7 +43,7 @@ fn a_count_that_the_bms_reset_during_a_gap_is_not_taken_for_charge() {
 
 fn trial(fault: Option<(Weakness, FindingKind)>) {
     let setting = |name, default| std::env::var(name).map_or(default, |text| text.parse().expect("a number"));
-    let packs: u64 = setting("TEST_PACKS", 1);
+    let packs: u64 = setting("TEST_PACKS", 4);
     let first_seed: u64 = setting("TEST_FIRST_SEED", 40_000);
     let mut is_met = true;
     for chemistry in [Chemistry::Lfp, Chemistry::Nmc] {
@@ -58,7 +58,7 @@ fn trial(fault: Option<(Weakness, FindingKind)>) {
             }
             let (report, truth) = recording.analyse(|_| {});
 
-            let found: Vec<_> = report.findings.iter().map(|finding| (finding.kind, finding.cell)).collect();
+            let found = found(&report);
             if found == Vec::from_iter(fault.map(|(_, kind)| (kind, Some(cell)))) {
                 right += 1;
             } else {
@@ -128,9 +128,10 @@ impl Errors {
         self.shares.iter().filter(|error| error.abs() > self.limit).count()
     }
 
-    /// One estimate in a thousand may be beyond the limit.
+    /// One estimate in a thousand may be beyond the limit, and one in ten beyond its own uncertainty.
     fn hold(&self) -> bool {
-        !self.shares.is_empty() && self.beyond_limit() <= self.shares.len() / 1000
+        let count = self.shares.len();
+        count > 0 && self.beyond_limit() <= count / 1000 && 10 * self.within_uncertainty >= 9 * count
     }
 }
 

@@ -2,27 +2,16 @@
 
 use std::time::Duration;
 
-use packwatch_analysis::{FindingKind, Outcome, PackReport};
+use packwatch_analysis::FindingKind;
 use packwatch_model::protection::SHORT_CIRCUIT;
 use packwatch_model::{Chemistry, Reading};
 use packwatch_sim::{Fault, Load, PackSpec, TimedFault, Weakness};
 use serde_json::json;
 
-use crate::packs::Recording;
+use crate::packs::{Recording, found, reason};
 
 fn cycles(chemistry: Chemistry) -> Recording {
     Recording::new(PackSpec { chemistry, cells: 8, load: Load::Cycles, ..PackSpec::default() }, 12)
-}
-
-fn found(report: &PackReport) -> Vec<(FindingKind, Option<usize>)> {
-    report.findings.iter().map(|finding| (finding.kind, finding.cell)).collect()
-}
-
-fn reason<T>(outcome: &Outcome<T>) -> &str {
-    match outcome {
-        Outcome::Known(_) => "it is known",
-        Outcome::Unknown { reason } => reason,
-    }
 }
 
 #[test]

@@ -3,6 +3,8 @@
 #![cfg(test)]
 
 mod accuracy;
+mod ageing;
 mod history;
 mod limits;
+mod logs;
 mod packs;

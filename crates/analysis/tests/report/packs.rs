@@ -4,9 +4,28 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use jiff::tz::TimeZone;
-use packwatch_analysis::{Analyst, PackReport};
+use packwatch_analysis::{Analyst, FindingKind, Outcome, PackReport};
 use packwatch_model::{Pack, Reading, Timestamp, extra};
 use packwatch_sim::{Battery, Fault, PackSpec, Values};
+
+pub(crate) fn found(report: &PackReport) -> Vec<(FindingKind, Option<usize>)> {
+    report.findings.iter().map(|finding| (finding.kind, finding.cell)).collect()
+}
+
+pub(crate) fn reason<T>(outcome: &Outcome<T>) -> &str {
+    match outcome {
+        Outcome::Known(_) => "it is known",
+        Outcome::Unknown { reason } => reason,
+    }
+}
+
+pub(crate) fn start() -> Timestamp {
+    "2026-03-01T09:00:00Z".parse().expect("a valid time")
+}
+
+pub(crate) fn analyst() -> Analyst {
+    Analyst::new(Pack::new("pack", "sim").into(), TimeZone::UTC)
+}
 
 pub(crate) struct Recording {
     pub spec: PackSpec,
@@ -35,16 +54,20 @@ impl Recording {
     }
 
     /// `alter` may change each reading. The battery at the end holds the truth.
-    pub(crate) fn analyse(&self, mut alter: impl FnMut(&mut Reading)) -> (PackReport, Battery) {
+    pub(crate) fn analyse(&self, alter: impl FnMut(&mut Reading)) -> (PackReport, Battery) {
+        let mut analyst = analyst();
+        let battery = self.feed(&mut analyst, start(), alter);
+        (analyst.finish(), battery)
+    }
+
+    pub(crate) fn feed(&self, analyst: &mut Analyst, start: Timestamp, mut alter: impl FnMut(&mut Reading)) -> Battery {
         let mut rng = Rng::with_seed(self.spec.seed);
         let gap = |_| {
             let start = self.length.mul_f64(rng.f64());
             start..start + Duration::from_mins(rng.u64(2..=60))
         };
         let gaps: Vec<_> = (0..self.gaps).map(gap).collect();
-        let start: Timestamp = "2026-03-01T09:00:00Z".parse().expect("a valid time");
         let mut battery = Battery::new(self.spec.clone());
-        let mut analyst = Analyst::new(Pack::new("pack", "sim").into(), TimeZone::UTC);
         let mut now = Duration::ZERO;
         while now < self.length {
             if !gaps.iter().any(|gap| gap.contains(&now)) {
@@ -55,7 +78,7 @@ impl Recording {
             }
             now += self.interval;
         }
-        (analyst.finish(), battery)
+        battery
     }
 
     fn reading(&self, values: &Values) -> Reading {

@@ -4,9 +4,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use packwatch_analysis::Report;
+use packwatch_model::Chemistry;
 
 use super::csv_args::CsvArgs;
 use super::selection::Selection;
+use super::simulate::chemistry;
 use crate::failure::Failure;
 
 #[derive(clap::Args)]
@@ -19,12 +21,15 @@ pub(crate) struct Args {
     /// Print the report as JSON instead of the summary
     #[arg(long)]
     json: bool,
+    /// What the cells are made of [default: told from their voltages]
+    #[arg(long, ignore_case = true, value_parser = chemistry())]
+    chemistry: Option<Chemistry>,
     #[command(flatten)]
     csv: CsvArgs,
 }
 
 pub(crate) fn run(args: Args) -> Result<(), Failure> {
-    let report = args.selection.read(&args.csv, Report::new)?;
+    let report = args.selection.read(&args.csv, |archive| Report::with_chemistry(archive, args.chemistry))?;
     if let Some(path) = &args.out {
         write_file(&report, path).with_context(|| cannot_write(path))?;
     }

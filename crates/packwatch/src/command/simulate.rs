@@ -12,6 +12,7 @@ use std::time::Duration;
 use packwatch_config::Period;
 
 pub(crate) use self::arguments::Args;
+pub(super) use self::packs::chemistry;
 use self::span::Span;
 use crate::failure::Failure;
 

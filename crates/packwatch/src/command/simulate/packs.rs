@@ -217,7 +217,7 @@ pub(super) fn source_name(index: usize, count: usize) -> String {
     if count == 1 { "sim".into() } else { format!("sim{:01$}", index + 1, count.to_string().len()) }
 }
 
-fn chemistry() -> impl TypedValueParser<Value = Chemistry> {
+pub(in crate::command) fn chemistry() -> impl TypedValueParser<Value = Chemistry> {
     PossibleValuesParser::new(["lfp", "nmc", "lto"]).try_map(|name| serde_json::from_value(name.to_lowercase().into()))
 }
 
