@@ -4,7 +4,8 @@
 
 It runs outside the virtual machine, where Python is fast. BATTERIES is a JSON list such as
     [{"name": "JK-B2A24S", "address": "C8:47:8C:00:00:01", "module": "jk", "port": 40123}]
-Each is a BLE module (see MODULES) wired to a simulated BMS on that loopback port.
+Each is a BLE module (see MODULES) wired to a simulated BMS on that loopback port. With `"broadcasts"`, a list of
+manufacturer data in hex, it advertises the first of those and no name, and the next after each `change`.
 
 It listens on three Unix sockets in FOLDER, for VM_CONSOLES, and then prints `ready`. `hci0` and `hci1` are adapters,
 for `btattach`. `control` takes lines of a command and an address, and answers each with the state of that battery or
@@ -14,7 +15,7 @@ adapter as a line of JSON. The commands are the methods of Battery and Adapter t
 import asyncio
 import json
 import sys
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,7 @@ from bumble.link import LocalLink
 from bumble.pairing import PairingConfig, PairingDelegate
 from bumble.transport.common import AsyncPipeSink, PacketParser
 
-COMMANDS = {"state", "leave", "come_back", "restart", "hang", "unplug", "plug"}
+COMMANDS = {"state", "leave", "come_back", "restart", "hang", "change", "unplug", "plug"}
 ADVERTISING_INTERVAL_MS = 250
 CHATTER = b"AT\r\n"
 JK_COMPANY = b"\x65\x0b\x88\xa0"
@@ -42,13 +43,21 @@ COMMAND = gatt.Characteristic.Properties.WRITE_WITHOUT_RESPONSE
 class Module:
     """A GATT layout. Of its characteristics only `requests` and `replies`, by index, are wired to the BMS."""
 
-    service: int
-    characteristics: list[tuple[int, Any]]
-    requests: int
+    service: int | str
+    characteristics: list[tuple[int | str, Any]]
+    requests: int | None
     replies: int
     manufacturer_data: bytes = b""
     notify_bytes: int = 20
     needs_pairing: bool = False
+    # The service of `requests`, if that is another.
+    request_service: int | None = None
+    # It drops requests until the last characteristic has been written this.
+    unlock: bytes | None = None
+    # It offers writes without response, and drops them.
+    drops_commands: bool = False
+    # It drops a longer write.
+    max_write_bytes: int = 512
 
 
 MODULES = {
@@ -58,7 +67,26 @@ MODULES = {
     "aty": Module(0xFFE0, [(0xFFE1, WRITE | COMMAND | NOTIFY), (0xFFE2, COMMAND)], 0, 0),
     "jbd": Module(0xFF00, [(0xFF01, NOTIFY), (0xFF02, COMMAND)], 1, 0),
     "daly": Module(0xFFF0, [(0xFFF1, NOTIFY), (0xFFF2, WRITE)], 1, 0),
+    "plain": Module(0xFFE0, [(0xFFE1, WRITE | COMMAND | NOTIFY)], 0, 0),
+    "two-services": Module(
+        0xFFE0, [(0xFFE4, NOTIFY), (0xFFE9, COMMAND)], 1, 0, request_service=0xFFE5, max_write_bytes=20
+    ),
+    "notify-only": Module(0xFFE0, [(0xFFE4, NOTIFY)], None, 0),
+    "hilink": Module(0xFFF0, [(0xFFF1, NOTIFY), (0xFFF2, COMMAND), (0xFFFA, WRITE)], 1, 0, unlock=b"HiLink"),
+    "felicity": Module(
+        "6E6F736A-4643-4D44-8FA9-0FAFD005E455",
+        [("49535458-8341-43F4-A9D4-EC0E34729BB3", NOTIFY), ("49535258-184D-4BD9-BC61-20C647249616", WRITE | COMMAND)],
+        1,
+        0,
+        notify_bytes=244,
+        drops_commands=True,
+    ),
+    "offgridtec": Module(0xFFF0, [(0xFFF4, NOTIFY), (0xFFF6, COMMAND)], 1, 0),
 }
+
+
+def uuid_of(short_or_full: int | str) -> UUID:
+    return UUID.from_16_bits(short_or_full) if isinstance(short_or_full, int) else UUID(short_or_full)
 
 
 class Air(LocalLink):  # type: ignore[misc]
@@ -173,19 +201,31 @@ class RefusesPairing(PairingDelegate):  # type: ignore[misc]
 class Battery:
     """A BLE module that takes one client, and passes bytes between it and a BMS."""
 
-    def __init__(self, air: Air, name: str, address: str, module: str, port: int) -> None:
+    def __init__(
+        self, air: Air, name: str, address: str, module: str, port: int, broadcasts: Sequence[str] = ()
+    ) -> None:
+        self.broadcasts = [bytes.fromhex(data) for data in broadcasts]
         self.air, self.name, self.address, self.module, self.port = air, name, address, MODULES[module], port
         self.controller = Controller(name, link=air)
         host = Host(self.controller, AsyncPipeSink(self.controller))
         self.device = Device(name=name, address=hci.Address(address), host=host)
         self.device.pairing_config_factory = lambda _connection: PairingConfig(delegate=RefusesPairing())
         self.characteristics = [self.characteristic(index) for index in range(len(self.module.characteristics))]
-        self.device.add_service(gatt.Service(UUID.from_16_bits(self.module.service), self.characteristics))
+        self.add_services()
+        if self.module.drops_commands:
+            self.device.gatt_server.on_att_write_command = lambda _bearer, _request: None
         self.characteristics[self.module.replies].on("subscription", self.on_subscription)
         self.device.on("connection", self.on_connection)
         self.requests: asyncio.Queue[bytes] = asyncio.Queue()
         self.connections = 0
-        self.subscribed = self.hung = False
+        self.subscribed = self.hung = self.unlocked = False
+
+    def add_services(self) -> None:
+        characteristics = list(self.characteristics)
+        if self.module.request_service and self.module.requests is not None:
+            apart = [characteristics.pop(self.module.requests)]
+            self.device.add_service(gatt.Service(uuid_of(self.module.request_service), apart))
+        self.device.add_service(gatt.Service(uuid_of(self.module.service), characteristics))
 
     def state(self) -> dict[str, Any]:
         clients = [address.to_string(with_type_qualifier=False) for address in self.controller.le_connections]
@@ -205,17 +245,26 @@ class Battery:
         """Stays connected but only chatters, until the next connection."""
         self.hung = True
 
-    async def start(self) -> None:
-        await self.device.power_on()
-        fields = [
-            (AdvertisingData.FLAGS, b"\x06"),
-            (AdvertisingData.COMPLETE_LIST_OF_16_BIT_SERVICE_CLASS_UUIDS, self.module.service.to_bytes(2, "little")),
-            (AdvertisingData.COMPLETE_LOCAL_NAME, self.name.encode()),
-        ]
+    def change(self) -> None:
+        self.broadcasts.pop(0)
+        self.controller.le_legacy_advertiser.advertising_data = self.advertisement()
+
+    def advertisement(self) -> bytes:
+        fields = [(AdvertisingData.FLAGS, b"\x06")]
+        if self.broadcasts:
+            return bytes(AdvertisingData([*fields, (AdvertisingData.MANUFACTURER_SPECIFIC_DATA, self.broadcasts[0])]))
+        if isinstance(self.module.service, int):
+            service = self.module.service.to_bytes(2, "little")
+            fields.append((AdvertisingData.COMPLETE_LIST_OF_16_BIT_SERVICE_CLASS_UUIDS, service))
+        fields.append((AdvertisingData.COMPLETE_LOCAL_NAME, self.name.encode()))
         if self.module.manufacturer_data:
             fields.append((AdvertisingData.MANUFACTURER_SPECIFIC_DATA, self.module.manufacturer_data))
+        return bytes(AdvertisingData(fields))
+
+    async def start(self) -> None:
+        await self.device.power_on()
         await self.device.start_advertising(
-            advertising_data=bytes(AdvertisingData(fields)),
+            advertising_data=self.advertisement(),
             auto_restart=True,
             advertising_interval_min=ADVERTISING_INTERVAL_MS,
             advertising_interval_max=ADVERTISING_INTERVAL_MS,
@@ -223,7 +272,10 @@ class Battery:
 
     def characteristic(self, index: int) -> gatt.Characteristic:
         def write(_connection: Connection, request: bytes) -> None:
-            if index == self.module.requests:
+            if index == len(self.module.characteristics) - 1 and request == self.module.unlock:
+                self.unlocked = True
+            is_open = self.unlocked or self.module.unlock is None
+            if index == self.module.requests and is_open and len(request) <= self.module.max_write_bytes:
                 self.requests.put_nowait(request)
 
         def refuse(_connection: Connection, _value: bytes) -> None:
@@ -235,14 +287,14 @@ class Battery:
         uuid, properties = self.module.characteristics[index]
         value = gatt.CharacteristicValue(read=lambda _connection: b"", write=write)
         descriptors = [locked] if self.module.needs_pairing else []
-        return gatt.Characteristic(UUID.from_16_bits(uuid), properties, access, value, descriptors)
+        return gatt.Characteristic(uuid_of(uuid), properties, access, value, descriptors)
 
     def on_subscription(self, *_details: object) -> None:
         self.subscribed = True
 
     def on_connection(self, connection: Connection) -> None:
         self.connections += 1
-        self.subscribed = self.hung = False
+        self.subscribed = self.hung = self.unlocked = False
         self.requests = asyncio.Queue()
         bridge = asyncio.create_task(self.bridge())
         connection.on("disconnection", lambda _reason: bridge.cancel())

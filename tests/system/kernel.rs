@@ -2,7 +2,9 @@
 
 mod air;
 mod ble;
+mod ble_forms;
 mod guest;
+mod sampled;
 mod wired;
 
 use crate::{requests, watch};

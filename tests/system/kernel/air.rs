@@ -44,13 +44,7 @@ pub(super) fn with_batteries(batteries: &[Battery], scenario: impl FnOnce(&Air))
         let port: u16 = simulator.address().rsplit(':').next().unwrap().parse().unwrap();
         json!({ "name": name, "address": address, "module": module, "port": port })
     });
-    let sockets = TempDir::new().unwrap();
-    let script = repository().join("tests/rig/air.py");
-    let air = Process::start(python().arg(script).arg(sockets.path()).arg(wiring.collect::<Value>().to_string()));
-    air.wait_for_line("ready");
-
-    let consoles = ["control", "hci0", "hci1"].map(|name| sockets.path().join(name).display().to_string());
-    guest::run_this_test("VM_CONSOLES", &consoles.join(" "));
+    run_this_test_among(&wiring.collect());
     for (battery, simulator) in batteries.iter().zip(&simulators) {
         if battery.module == "jk-locked" {
             assert_eq!(simulator.received(), [0_u8; 0]);
@@ -60,11 +54,22 @@ pub(super) fn with_batteries(batteries: &[Battery], scenario: impl FnOnce(&Air))
     }
 }
 
+/// Runs the current test again in the virtual machine, with the `BATTERIES` of `air.py` in range.
+pub(super) fn run_this_test_among(batteries: &Value) {
+    let sockets = TempDir::new().unwrap();
+    let script = repository().join("tests/rig/air.py");
+    let air = Process::start(python().arg(script).arg(sockets.path()).arg(batteries.to_string()));
+    air.wait_for_line("ready");
+
+    let consoles = ["control", "hci0", "hci1"].map(|name| sockets.path().join(name).display().to_string());
+    guest::run_this_test("VM_CONSOLES", &consoles.join(" "));
+}
+
 /// The control line.
 pub(super) struct Air(File);
 
 impl Air {
-    fn connect() -> Self {
+    pub(super) fn connect() -> Self {
         let console = File::options().read(true).write(true).open("/dev/hvc0").unwrap();
         guest::shell("stty -F /dev/hvc0 raw -echo");
         Self(console)
