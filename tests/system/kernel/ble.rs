@@ -105,7 +105,7 @@ fn a_released_pack_is_free_between_readings(air: &Air) {
         assert_eq!((released.pack("up", "jk"), released.count("failures", "jk")), (Some(1.0), 0.0));
     }
     watch.expect_message("locked", &format!("bluetoothctl pair {}", LOCKED.address));
-    watch.expect_message("mistaken", "lacks this protocol's BLE service (FF00)");
+    watch.expect_message("mistaken", "lacks this protocol's BLE service (FF00 or FF06)");
 
     // An exit in the middle of an attempt.
     watch.wait(DEADLINE, "an attempt", |_| air.client_of(&ATY).is_some());
