@@ -2,14 +2,14 @@
 
 use std::time::{Duration, Instant};
 
-use packwatch_harness::{Signal, packwatch, run};
+use packwatch_harness::{Process, Signal, packwatch, run};
 use packwatch_registry::entries;
 use serde_json::{Value, json};
 
 use super::air::{Air, run_this_test_among};
 use super::guest::{self, source};
 use super::sampled::SampledBms;
-use super::watch::Watch;
+use super::watch::{Scrape, Watch};
 
 /// For all of the packs, which are connected to one after the other.
 const DEADLINE: Duration = Duration::from_secs(180);
@@ -113,7 +113,8 @@ fn scenario(air: &Air) {
     assert!(keyless.contains("advertises as `victron-ble`") && keyless.contains("the option `key`"), "{keyless}");
     a_recording_holds_no_password();
 
-    for pack in packs() {
+    // One stays, since the log would not say twice that it was not found.
+    for pack in packs().filter(|pack| pack.id != NAMED.id) {
         air.tell("leave", pack.address);
     }
     let (mut watch, _wired) = guest::watch(&sources());
@@ -121,6 +122,10 @@ fn scenario(air: &Air) {
     packs_connect_while_the_shunt_is_heard(air, &watch);
     // One for the probe, whatever it had to try, and one for the source.
     assert_eq!(air.tell("state", UNCLEAR.address)["connections"], 2);
+
+    // Beside a listener, BlueZ would go on listing a pack that has left.
+    air.tell("leave", NAMED.address);
+    watch.expect_message(NAMED.id, "was not found");
 
     air.tell("change", SHUNT);
     watch.wait(DEADLINE, "the shunt's new values", |now| now.pack("voltage_volts", "shunt") == Some(14.21));
@@ -137,7 +142,7 @@ fn scenario(air: &Air) {
 fn a_recording_holds_no_password() {
     let link = format!("ble:{}", LOCKED.address);
     let arguments = ["record", "--link", &link, "--protocol", "jbd", "--option", "password=004711"];
-    let mut recorder = packwatch_harness::Process::start(&mut packwatch(arguments));
+    let mut recorder = Process::start(&mut packwatch(arguments));
     recorder.wait_for_line("tx DDA504");
     recorder.stop(Signal::INT);
     let recording = recorder.log();
@@ -165,7 +170,7 @@ fn packs_connect_while_the_shunt_is_heard(air: &Air, watch: &Watch) {
     for pack in packs() {
         air.tell("come_back", pack.address);
     }
-    let is_read = |now: &super::watch::Scrape, pack: &Pack| now.pack("voltage_volts", pack.id).is_some();
+    let is_read = |now: &Scrape, pack: &Pack| now.pack("voltage_volts", pack.id).is_some();
     let mut waiting: Vec<_> = packs().filter(|pack| pack.id != REFUSING.id).collect();
     let after = watch.wait(DEADLINE, "a reading of each pack", |now| {
         for pack in waiting.extract_if(.., |pack| is_read(now, pack)) {

@@ -18,7 +18,7 @@ use bluez_async::{AdapterId, AdapterInfo, DeviceInfo};
 use self::bus::{Bus, Clients};
 use self::device::BluezDevice;
 use self::error::call;
-use self::listener::{BluezListener, ListenerCounts};
+use self::listener::{BluezListener, ListenerCounts, forget_sightings};
 use self::scanner::BluezScanner;
 use super::backend::{Adapter, Backend, Device, Scanner};
 use super::error::BleError;
@@ -62,6 +62,7 @@ impl Adapter for BluezAdapter {
     }
 
     async fn start_scan(&self) -> Result<Box<dyn Scanner>, BleError> {
+        forget_sightings(&self.clients.session, &self.id, &self.listener_counts).await?;
         Ok(Box::new(BluezScanner::start(&self.clients.manager, &self.address).await?))
     }
 

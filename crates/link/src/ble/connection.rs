@@ -85,9 +85,9 @@ impl Connection {
         if needs_quiet_next {
             self.stack.were_aborted.lock().insert(address);
         }
-        let conversation = connected?;
-        let notifications = device.subscribe(conversation.notifying()).await?;
+        let mut conversation = connected?;
         conversation.unlock(device).await?;
+        let notifications = device.subscribe(conversation.notifying()).await?;
         Ok((conversation, notifications))
     }
 

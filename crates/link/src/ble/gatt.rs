@@ -14,6 +14,7 @@ const WRITE_HEADER_BYTES: u16 = 3;
 pub(super) struct Conversation {
     characteristics: Vec<Characteristic>,
     channel: Channel,
+    is_unlocked: bool,
 }
 
 impl Conversation {
@@ -25,7 +26,7 @@ impl Conversation {
         let wanted: Vec<_> = services.iter().filter_map(|service| parse_uuid(service)).collect();
         let characteristics = device.connect(&wanted).await?;
         match Channel::first_of(layouts, &characteristics) {
-            Some(channel) => Ok(Self { characteristics, channel }),
+            Some(channel) => Ok(Self { characteristics, channel, is_unlocked: false }),
             None => {
                 let Identity { address, is_local, .. } = device.identity();
                 Err(BleError::NoProfile {
@@ -56,12 +57,13 @@ impl Conversation {
         }
     }
 
-    /// Writes the layout's constant, if it has one and the device has a place for it.
-    pub(super) async fn unlock(&self, device: &dyn Device) -> Result<(), BleError> {
-        match &self.channel.unlock {
-            Some((writer, value)) => writer.write(device, value).await,
-            None => Ok(()),
+    /// Writes the layout's constant once, if it has one and the device has a place for it.
+    pub(super) async fn unlock(&mut self, device: &dyn Device) -> Result<(), BleError> {
+        if let Some((writer, value)) = self.channel.unlock.as_ref().filter(|_| !self.is_unlocked) {
+            writer.write(device, value).await?;
+            self.is_unlocked = true;
         }
+        Ok(())
     }
 
     pub(super) async fn write(&self, device: &dyn Device, request: &[u8]) -> Result<(), BleError> {

@@ -1,7 +1,7 @@
 //! Hearing each advertisement of one device.
 //!
 //! BlueZ keeps one discovery for each client and adapter, and merges those of its clients. Listeners share that of the
-//! bluez-async session, so the searches, which are btleplug's, start and stop without disturbing them.
+//! bluez-async session, so the searches, which are btleplug's, start and stop beside it.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -89,6 +89,22 @@ impl Scanner for BluezListener {
             let _ = call(session.stop_discovery_on_adapter(&adapter)).await;
         }
     }
+}
+
+/// Makes BlueZ forget which devices it has heard. It does so only when no discovery runs, so beside a listener a search
+/// would go on finding a device that has left, and each attempt to connect to that would hold up the others.
+pub(super) async fn forget_sightings(
+    session: &BluetoothSession,
+    adapter: &AdapterId,
+    counts: &ListenerCounts,
+) -> Result<(), BleError> {
+    let counts = counts.lock().await;
+    if counts.get(adapter).is_none_or(|count| *count == 0) {
+        return Ok(());
+    }
+    // This fails if the discovery has ended already.
+    let _ = call(session.stop_discovery_on_adapter(adapter)).await;
+    discover(session, adapter).await
 }
 
 /// Sees that the session's discovery runs. It is kept to BLE, since a dual-mode adapter would be deaf half of the time.

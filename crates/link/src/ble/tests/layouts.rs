@@ -46,7 +46,7 @@ async fn a_third_characteristic_is_written_first_if_the_device_has_it() {
     let locked = [plain.clone(), vec![characteristic(2, "fff0", "fffa", "wc")]].concat();
     assert_eq!(
         steps("third", gatt.clone(), locked).await,
-        "subscribe 1, write 4 bytes to 2 WithResponse, write 30 bytes to 1 WithResponse"
+        "write 4 bytes to 2 WithResponse, subscribe 1, write 30 bytes to 1 WithResponse"
     );
     assert_eq!(steps("no third", gatt, plain).await, "subscribe 1, write 30 bytes to 1 WithResponse");
 }

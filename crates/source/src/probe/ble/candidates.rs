@@ -89,7 +89,7 @@ pub(super) fn first_link(candidates: &[Candidate]) -> Ble {
     if ble.advertised_data.is_none() {
         ble.gatt = candidates.iter().flat_map(|candidate| candidate.ble.gatt.clone()).collect();
     }
-    without_unlocking(ble)
+    ble
 }
 
 fn without_unlocking(mut ble: Ble) -> Ble {
