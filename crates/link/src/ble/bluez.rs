@@ -1,11 +1,11 @@
 //! The backend for BlueZ, Linux's Bluetooth stack.
 //!
-//! btleplug listens for advertisements. Connections use its backend, bluez-async, directly, because btleplug keeps only
-//! the first characteristic of each UUID and some JK modules have two. So does a source that reads
-//! advertisements, because btleplug cannot keep a scan to BLE.
+//! btleplug lists what a search has heard. The rest uses its backend, bluez-async, directly: btleplug cannot keep a
+//! discovery to BLE, and it keeps only the first characteristic of each UUID, where some JK modules have two.
 
 mod bus;
 mod device;
+mod discovery;
 mod error;
 mod listener;
 mod scanner;
@@ -17,8 +17,9 @@ use bluez_async::{AdapterId, AdapterInfo, DeviceInfo};
 
 use self::bus::{Bus, Clients};
 use self::device::BluezDevice;
+use self::discovery::{Discovery, DiscoveryUsers};
 use self::error::call;
-use self::listener::{BluezListener, ListenerCounts, forget_sightings};
+use self::listener::BluezListener;
 use self::scanner::BluezScanner;
 use super::backend::{Adapter, Backend, Device, Scanner};
 use super::error::BleError;
@@ -27,7 +28,7 @@ use crate::spec::mac_address;
 #[derive(Default)]
 pub(super) struct Bluez {
     bus: Bus,
-    listener_counts: ListenerCounts,
+    discovery_users: DiscoveryUsers,
 }
 
 #[async_trait]
@@ -42,7 +43,7 @@ impl Backend for Bluez {
             clients,
             id: info.id.clone(),
             address: info.mac_address.to_string(),
-            listener_counts: self.listener_counts.clone(),
+            discovery_users: self.discovery_users.clone(),
         }))
     }
 }
@@ -52,7 +53,7 @@ struct BluezAdapter {
     id: AdapterId,
     /// It stays when the adapter comes back under another name.
     address: String,
-    listener_counts: ListenerCounts,
+    discovery_users: DiscoveryUsers,
 }
 
 #[async_trait]
@@ -62,13 +63,12 @@ impl Adapter for BluezAdapter {
     }
 
     async fn start_scan(&self) -> Result<Box<dyn Scanner>, BleError> {
-        forget_sightings(&self.clients.session, &self.id, &self.listener_counts).await?;
-        Ok(Box::new(BluezScanner::start(&self.clients.manager, &self.address).await?))
+        Ok(Box::new(BluezScanner::start(&self.clients.manager, &self.address, self.discovery()).await?))
     }
 
     async fn start_listening(&self, address: &str) -> Result<Box<dyn Scanner>, BleError> {
         let device = self.device_info(address).await?;
-        Ok(Box::new(BluezListener::start(&self.clients.session, &device, &self.listener_counts).await?))
+        Ok(Box::new(BluezListener::start(self.discovery(), &device).await?))
     }
 
     async fn device(&self, address: &str) -> Result<Box<dyn Device>, BleError> {
@@ -83,6 +83,14 @@ impl Adapter for BluezAdapter {
 }
 
 impl BluezAdapter {
+    fn discovery(&self) -> Discovery {
+        Discovery {
+            session: self.clients.session.clone(),
+            adapter: self.id.clone(),
+            users: self.discovery_users.clone(),
+        }
+    }
+
     async fn device_info(&self, address: &str) -> Result<DeviceInfo, BleError> {
         let devices = call(self.clients.session.get_devices_on_adapter(&self.id)).await?;
         let info = devices.into_iter().find(|info| info.mac_address.to_string() == address);

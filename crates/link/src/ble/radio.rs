@@ -17,8 +17,7 @@ use super::backend::{Adapter, Scanner};
 use super::error::BleError;
 use crate::BleTarget;
 
-/// Batteries advertise at least once a second. This is also short enough that a dual-mode adapter, which turns to
-/// Bluetooth Classic after 5 s, never does.
+/// Batteries advertise at least once a second.
 const SEARCH_DURATION: Duration = Duration::from_secs(3);
 /// How long the name may take to follow the address. Some devices have none.
 const NAME_DELAY: Duration = Duration::from_secs(1);

@@ -4,10 +4,11 @@ use std::collections::HashSet;
 use std::time::Duration;
 
 use async_trait::async_trait;
-use btleplug::api::{BDAddr, Central, Manager as _, Peripheral as _, PeripheralProperties, ScanFilter};
+use btleplug::api::{BDAddr, Central, Manager as _, Peripheral as _, PeripheralProperties};
 use btleplug::platform::{Adapter, Manager};
 use tokio::time::sleep;
 
+use super::discovery::Discovery;
 use super::error::call;
 use crate::ble::advertisement::Advertisement;
 use crate::ble::backend::Scanner;
@@ -18,19 +19,20 @@ const POLL_INTERVAL: Duration = Duration::from_millis(400);
 
 pub(super) struct BluezScanner {
     adapter: Adapter,
+    discovery: Discovery,
     /// The devices whose name has come, and which need not be asked for again.
     complete: HashSet<BDAddr>,
 }
 
 impl BluezScanner {
-    pub(super) async fn start(manager: &Manager, adapter_address: &str) -> Result<Self, BleError> {
+    pub(super) async fn start(
+        manager: &Manager,
+        adapter_address: &str,
+        discovery: Discovery,
+    ) -> Result<Self, BleError> {
         let adapter = find_adapter(manager, adapter_address).await?;
-        if let Err(error) = call(adapter.start_scan(ScanFilter::default())).await {
-            // The cause may be an earlier scan that never stopped.
-            let _ = call(adapter.stop_scan()).await;
-            return Err(error);
-        }
-        Ok(Self { adapter, complete: HashSet::new() })
+        discovery.join_afresh().await?;
+        Ok(Self { adapter, discovery, complete: HashSet::new() })
     }
 }
 
@@ -55,7 +57,7 @@ impl Scanner for BluezScanner {
     }
 
     async fn stop(self: Box<Self>) {
-        let _ = call(self.adapter.stop_scan()).await;
+        self.discovery.leave().await;
     }
 }
 
