@@ -247,7 +247,8 @@ class Battery:
 
     def change(self) -> None:
         self.broadcasts.pop(0)
-        self.controller.le_legacy_advertiser.advertising_data = self.advertisement()
+        for advertising_set in self.controller.advertising_sets.values():
+            advertising_set.data = bytearray(self.advertisement())
 
     def advertisement(self) -> bytes:
         fields = [(AdvertisingData.FLAGS, b"\x06")]
