@@ -213,6 +213,14 @@ fn nothing_is_sent_while_another_master_is_heard() {
 }
 
 #[test]
+fn an_echo_that_comes_after_the_timeout_is_not_taken_for_another_master() {
+    let mut bench = connect(&[]);
+    bench.wait(SECOND / 4).bytes(&read(1, VOLTAGE)).bytes(&reply(1, 51)).wait(SECOND);
+    assert_eq!(bench.readings()[0].voltage_v, Some(51.0));
+    assert!(times_sent(&bench, &read(1, VOLTAGE)) + times_sent(&bench, &read(3, VOLTAGE)) > 1);
+}
+
+#[test]
 fn a_master_that_asks_for_part_of_a_reading_gets_it_reported_at_once() {
     let mut bench = Bench::open::<Polled<Rack>>(&Setup { transport: Transport::Serial, ..Setup::default() }).unwrap();
     for volts in 50..55 {

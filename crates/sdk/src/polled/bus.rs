@@ -18,6 +18,8 @@ pub(super) struct Bus<C> {
     rack: Rack,
     /// The last request on the link, until it is answered.
     request: Option<Vec<u8>>,
+    /// Our last request that went unanswered, whose echo may still come through a slow gateway.
+    missed_request: Option<Vec<u8>>,
     is_capture: bool,
     /// How long nothing is sent after another master's request. Zero if the protocol has no other masters.
     master_pause: Duration,
@@ -34,6 +36,7 @@ impl<C: Codec> Bus<C> {
             poller,
             rack: Rack::new(&codec, descriptor.shared_bus, setup),
             request: None,
+            missed_request: None,
             is_capture: setup.transport == Transport::Capture,
             master_pause: codec.master_pause().max(listening_time),
             listen_until: listening_time,
@@ -83,6 +86,7 @@ impl<C: Codec> Bus<C> {
         if let Some(request) = self.poller.awaited() {
             self.codec.note_miss(request);
             self.rack.note_miss(request);
+            self.missed_request = Some(request.to_vec());
         }
     }
 
@@ -101,8 +105,7 @@ impl<C: Codec> Bus<C> {
 
     pub(super) fn handle_frame(&mut self, frame: &[u8], now: Duration, out: &mut Output) {
         match self.codec.classify(frame, self.request.as_deref()) {
-            Ok(Frame::Request) if self.poller.awaited() == Some(frame) => {}
-            Ok(Frame::Request) => self.handle_foreign_request(frame, now),
+            Ok(Frame::Request) => self.handle_request(frame, now),
             Ok(Frame::Reply(reply)) => self.handle_reply(reply, frame, now, out),
             Ok(Frame::Padding) => {
                 out.accept_frame();
@@ -142,9 +145,11 @@ impl<C: Codec> Bus<C> {
         }
     }
 
-    fn handle_foreign_request(&mut self, frame: &[u8], now: Duration) {
+    fn handle_request(&mut self, frame: &[u8], now: Duration) {
         self.request = Some(frame.to_vec());
-        if !self.master_pause.is_zero() {
+        let is_late_echo = self.missed_request.take().is_some_and(|missed| missed == frame);
+        let is_echo = is_late_echo || self.poller.awaited() == Some(frame);
+        if !is_echo && !self.master_pause.is_zero() {
             self.listen_until = now.saturating_add(self.master_pause);
             self.is_giving_way = true;
             self.rack.give_way(&mut self.poller);

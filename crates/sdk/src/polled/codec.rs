@@ -39,7 +39,7 @@ pub trait Codec: Send + Sized + 'static {
         Self::new(setup)
     }
 
-    /// The timing of the requests.
+    /// The timing of the requests. On a shared bus, each live pack has its own retries.
     fn pacing(&self, transport: Transport) -> Pacing;
 
     /// On a shared bus, the addresses to search when the user lists none, the usual one first.
