@@ -5,8 +5,9 @@ use packwatch_tilde::{Daren, Pace, PylontechRs485, SeplosV2};
 
 use super::*;
 
-const DECODERS: [fn(&[Vec<u8>]) -> Bench; 4] =
-    [decode::<PylontechRs485>, decode::<Pace>, decode::<SeplosV2>, decode::<Daren>];
+type Decoder = fn(&[Vec<u8>]) -> Bench;
+
+const DECODERS: [Decoder; 4] = [decode::<PylontechRs485>, decode::<Pace>, decode::<SeplosV2>, decode::<Daren>];
 
 /// Each reply with its command and the place of its protocol among the decoders.
 fn replies() -> [(usize, u8, Vec<u8>); 7] {
