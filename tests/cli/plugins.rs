@@ -3,6 +3,7 @@
 mod authoring;
 mod isolation;
 mod loading;
+mod profiles;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;

@@ -71,6 +71,7 @@ const HOT: &str = "Stop charging and discharging, and look for the source of the
 const COLD: &str = "Warm the pack.";
 const LOOK_UP: &str = "Look it up in the BMS's app or manual.";
 const FUSE: &str = "Look for the cause before you replace the fuse.";
+const FIRE: &str = "Keep away from the battery, and call the fire brigade if there is smoke or heat.";
 const BROKEN: &str = "The pack may be unprotected: disconnect it and have the BMS checked.";
 
 const PROTECTIONS: &[Entry] = &[
@@ -102,6 +103,8 @@ const PROTECTIONS: &[Entry] = &[
     ("high_soc", Info, "This is usual at the top of a charge."),
     ("gps_disconnected", Info, "If the BMS has a GPS unit, check its cable."),
     ("too_low_to_charge", Critical, "Have the cells checked before you revive them."),
+    ("fire_alarm", Critical, FIRE),
+    ("thermal_runaway", Critical, FIRE),
     ("temperature_imbalance", Warning, "Look for a hot terminal or a loose probe."),
     ("temperature_sensor_fault", Warning, "Check the probes and their connector."),
     ("charge_start_failed", Warning, "Check the charger and its wiring."),
@@ -123,7 +126,6 @@ const PROTECTIONS: &[Entry] = &[
 /// Protections that give way to a user's rule of the same name, which may be older than they are.
 const LATER_PROTECTIONS: &[Entry] = &[
     (UNNAMED_FAULT, Warning, "Check the pack, and see what the BMS's app or the inverter calls it."),
-    ("fire_alarm", Critical, "Keep away from the battery, and call the fire brigade if there is smoke or heat."),
     ("fuse_fault", Critical, FUSE),
     ("fuse_blown", Critical, FUSE),
     ("cell_fault", Critical, "Take the pack out of use, and have its cells and balance leads checked."),

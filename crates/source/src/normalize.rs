@@ -5,6 +5,8 @@ use packwatch_model::Reading;
 /// Healthy packs' cells add up to within 0.15 V of the pack voltage. Coarse boards and load steps need some room.
 const CELL_SUM_TOLERANCE_V: f64 = 0.3;
 const CELL_SUM_TOLERANCE_RATIO: f64 = 0.015;
+/// Renogy gives its cells in such steps, and each may be off by one.
+const COARSE_STEP_V: f64 = 0.1;
 
 /// Applies `invert_current`, derives the power and marks what is odd.
 pub(crate) fn normalize(reading: &mut Reading, invert_current: bool) {
@@ -21,7 +23,15 @@ pub(crate) fn normalize(reading: &mut Reading, invert_current: bool) {
 pub(crate) fn cells_disagree_with_pack(reading: &Reading) -> bool {
     let sum_v = reading.cells_v.iter().copied().sum::<Option<f64>>().filter(|_| !reading.cells_v.is_empty());
     let (Some(sum_v), Some(voltage_v)) = (sum_v, reading.voltage_v) else { return false };
-    (sum_v - voltage_v).abs() > CELL_SUM_TOLERANCE_V.max(voltage_v * CELL_SUM_TOLERANCE_RATIO)
+    let miss_v = (sum_v - voltage_v).abs();
+    miss_v > CELL_SUM_TOLERANCE_V.max(voltage_v * CELL_SUM_TOLERANCE_RATIO) && !is_rounding(reading, miss_v)
+}
+
+/// Whether the cells come in steps so coarse that they can miss the pack by that much.
+fn is_rounding(reading: &Reading, miss_v: f64) -> bool {
+    let is_whole_step = |cell_v: f64| (cell_v - (cell_v / COARSE_STEP_V).round() * COARSE_STEP_V).abs() < 1e-6;
+    (miss_v / COARSE_STEP_V).round() <= reading.cells_v.len() as f64
+        && reading.cells().all(|(_, cell_v)| is_whole_step(cell_v))
 }
 
 #[cfg(test)]
@@ -49,6 +59,13 @@ mod tests {
     fn no_current_never_prints_as_minus_zero() {
         let reading = normalized(53.59, 0.0, &[], true);
         assert_eq!(format!("{:?}", (reading.current_a, reading.power_w)), "(Some(0.0), Some(0.0))");
+    }
+
+    #[test]
+    fn cells_in_tenths_of_a_volt_may_miss_the_pack_by_a_step_each() {
+        assert!(!normalized(13.6, 0.0, &[Some(3.3); 4], false).suspect);
+        assert!(normalized(13.7, 0.0, &[Some(3.3); 4], false).suspect);
+        assert!(normalized(13.6, 0.0, &[Some(3.301); 4], false).suspect);
     }
 
     #[test]

@@ -53,6 +53,9 @@ impl From<toml::de::Error> for Mistake {
         for (technical, plain) in PLAIN_WORDS {
             message = message.replace(technical, plain);
         }
+        if message.starts_with("invalid type: string") && message.contains("number") {
+            message += "; write it without quotes";
+        }
         Self { offset: error.span().map_or(0, |span| span.start), message }
     }
 }

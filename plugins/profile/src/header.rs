@@ -58,7 +58,9 @@ pub(crate) fn ble(syntax: &ProfileSyntax, text: &str) -> Result<Ble, Mistake> {
     } else {
         return Ok(ble);
     };
-    let offset = text.find("[ble").or_else(|| text.find("ble.")).unwrap_or(0);
+    let is_ble =
+        |line: &str| line.split(['[', ']', '.', '=']).map(str::trim).find(|key| !key.is_empty()) == Some("ble");
+    let offset = text.split_inclusive('\n').take_while(|line| !is_ble(line)).map(str::len).sum();
     Err(Mistake::at_offset(offset, format!("in [ble], {fault}")))
 }
 

@@ -78,7 +78,8 @@ fn a_search_finds_the_packs_among_strangers_and_a_dead_one_leaves_the_others_the
 
 #[test]
 fn a_reading_goes_on_without_a_block_that_is_refused_or_ignored() {
-    let answers: [(fn(Read) -> Vec<u8>, bool); 3] =
+    type Answer = fn(Read) -> Vec<u8>;
+    let answers: [(Answer, bool); 3] =
         [(|read| refusal(read, 2), false), (|_| Vec::new(), false), (|read| refusal(read, 4), true)];
     for (answer, is_fault) in answers {
         let mut bench = live(&[1]);

@@ -30,6 +30,7 @@ fn each_mistake_is_named_with_its_line() {
         ("[[map]]", "[map]", "begins with [[double brackets]]"),
         ("[[map]]", "[[map]]\naddresses = [1, 2]", "line 2: no map is for address 3"),
         ("count = 8", "count = 126", "line 4: a count must be from 1 to 125"),
+        ("count = 8", "count = '8'", "to 65535; write it without quotes"),
         ("count = 8", "count = 0", "line 4: a count must be"),
         ("start = 100", "start = 0xFFFE", "line 5: the block ends past"),
         ("start = 100, count = 4", "start = 0, count = 8", "line 5: this block is listed already"),
