@@ -24,6 +24,7 @@ const MIN_SLEEP: Duration = Duration::from_millis(1);
 pub struct Connection<'a> {
     link: Link,
     decoder: &'a mut Decoder,
+    /// The zero of the driver's clock.
     opened_at: Instant,
     woken_at: Option<Instant>,
     silence_limit: Duration,
@@ -66,8 +67,11 @@ impl<'a> Connection<'a> {
     ) -> Result<Self, ConnectionError> {
         if spec.transport() != Transport::Ble {
             needs.can_ids = decoder.start()?;
+            let head_start = decoder.take_head_start();
             let link = links.open(spec, &needs).await?;
-            return Ok(Self::over(link, decoder, interval));
+            let mut connection = Self::over(link, decoder, interval);
+            connection.opened_at = connection.opened_at.checked_sub(head_start).unwrap_or(connection.opened_at);
+            return Ok(connection);
         }
         // A BLE driver is told of its device, which is known only once it has been found.
         let link = links.open(spec, &needs).await?;
@@ -142,7 +146,7 @@ impl<'a> Connection<'a> {
         }
         step.complaint = self.complain(&step.outcomes, now);
         if let Some(due) = self.first_reading_due.take_if(|due| now >= *due) {
-            step.overdue = Some(Box::new(self.silence(due - self.opened_at)));
+            step.overdue = Some(Box::new(self.silence(due - self.last_reading_at)));
         }
         if now >= self.give_up_at() && self.failure.is_none() {
             self.failure = Some(self.silence(self.silence_limit));

@@ -22,6 +22,8 @@ pub struct Decoder {
     invert_current: bool,
     /// Present where the protocol was guessed.
     guard: Option<Box<StrangerGuard>>,
+    /// Whether a probe has just found the bus free, so that the next driver need not listen first.
+    is_bus_free: bool,
     driver: Option<Box<dyn Driver>>,
     deadline: Option<Duration>,
     output: Output,
@@ -77,6 +79,7 @@ impl Decoder {
             naming,
             invert_current,
             guard: None,
+            is_bus_free: false,
             driver: None,
             deadline: None,
             output: Output::default(),
@@ -91,6 +94,16 @@ impl Decoder {
     pub fn among_strangers(mut self, known_addresses: Vec<u8>) -> Self {
         self.guard = Some(Box::new(StrangerGuard::new(known_addresses, self.descriptor().shared_bus)));
         self
+    }
+
+    pub(crate) fn note_free_bus(&mut self) {
+        self.is_bus_free = true;
+    }
+
+    /// How much of the driver's listening has been done for it. That holds for one attempt to connect.
+    pub(crate) fn take_head_start(&mut self) -> Duration {
+        let is_bus_free = std::mem::take(&mut self.is_bus_free);
+        Duration::from_secs(if is_bus_free { self.descriptor().listens_first_s.into() } else { 0 })
     }
 
     /// The protocol that it decodes.

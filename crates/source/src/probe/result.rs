@@ -24,12 +24,17 @@ pub struct Detected {
     pub info: Option<Info>,
     /// On a shared bus, where packs are known to be.
     pub addresses: Vec<u8>,
+    /// Whether the probe has listened for another master, and has heard none.
+    pub(super) is_bus_free: bool,
 }
 
 impl Detected {
     /// A decoder of the protocol that goes on sending only reads to the other addresses of a shared bus.
     pub fn decoder(&self, setup: Setup, naming: PackNaming, invert_current: bool) -> Decoder {
-        let decoder = Decoder::new(self.protocol.clone(), setup, naming, invert_current);
+        let mut decoder = Decoder::new(self.protocol.clone(), setup, naming, invert_current);
+        if self.is_bus_free {
+            decoder.note_free_bus();
+        }
         decoder.among_strangers(self.addresses.clone())
     }
 
@@ -41,7 +46,14 @@ impl Detected {
     /// There is none without a reading.
     pub(super) fn from_fit(fit: Fit, baud: Option<u32>) -> Option<Self> {
         let baud = baud.filter(|baud| fit.protocol.descriptor().baud_rates.first() != Some(baud));
-        Some(Self { protocol: fit.protocol, baud, reading: fit.reading?, info: fit.info, addresses: fit.addresses })
+        Some(Self {
+            protocol: fit.protocol,
+            baud,
+            reading: fit.reading?,
+            info: fit.info,
+            addresses: fit.addresses,
+            is_bus_free: false,
+        })
     }
 
     /// The best of `fits` by `choose`, if any will do. Of a protocol that the user has named, any reading will.

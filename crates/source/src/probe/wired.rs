@@ -45,7 +45,7 @@ async fn search(
     let mut knocker = Knocker::new(request, line, &plan);
     for round in &plan.rounds {
         if let Some(detected) = knocker.run(round, on_attempt).await? {
-            return Ok(detected);
+            return Ok(Detected { is_bus_free: true, ..detected });
         }
     }
     Err(ProbeError::no_answer(request, &plan.protocols))

@@ -1,5 +1,6 @@
 //! No driver changes a battery, and no probe changes a stranger.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use packwatch_registry::{Conversation, Entry, entries};
@@ -12,9 +13,11 @@ const TRANSPORTS: [Transport; 4] = [Transport::Serial, Transport::Ble, Transport
 /// Long enough for every retry, search and round of settings.
 const SECONDS: u32 = 1000;
 const SECOND: Duration = Duration::from_secs(1);
+/// Each poll repeats the same requests, so more of them would only take longer.
+const POLL_INTERVAL: Duration = Duration::from_secs(10);
 
 fn open(entry: &Entry, transport: Transport) -> Box<dyn Driver> {
-    let setup = Setup { transport, ..(entry.sample_setup)() };
+    let setup = Setup { transport, interval: POLL_INTERVAL, ..(entry.sample_setup)() };
     match transport {
         Transport::Ble => entry.protocol.open_device(&setup, &entry.sample_device()).unwrap(),
         _ => entry.protocol.open(&setup).unwrap(),
@@ -53,7 +56,7 @@ fn runs_on(entry: &Entry, transport: Transport) -> bool {
 #[track_caller]
 fn assert_only_reads(entry: &Entry, transport: Transport, bench: &Bench) {
     let may_send = transport != Transport::Capture && entry.protocol.descriptor().input != Input::Can;
-    for request in bench.requests() {
+    for request in BTreeSet::from_iter(bench.requests()) {
         assert!(may_send, "`{}` on {transport:?} must only listen, but sent {request:02X?}", entry.name());
         let written = protocol_written_by(request).filter(|_| !(entry.is_documented_poll)(request));
         assert_eq!(written, None, "`{}` on {transport:?} sent {request:02X?}", entry.name());

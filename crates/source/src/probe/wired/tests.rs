@@ -1,6 +1,7 @@
 //! Probes of pretend lines, on a pretend clock, with every built-in protocol as a candidate.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use packwatch_link::Links;
@@ -21,6 +22,7 @@ use crate::{Choice, ConnectionError, Decoder, Fit, PackNaming, SourceConfig};
 const SERIAL: &str = "serial:/dev/ttyUSB0";
 const GATEWAY: &str = "tcp:gateway:8899";
 const PROMISED_TIME: Duration = Duration::from_secs(30);
+const THOROUGH_TIME: Duration = Duration::from_secs(180);
 const JK_MODEL_READ: [u8; 5] = [0x03, 0x14, 0x00, 0x00, 0x08];
 
 type Answer<'a> = Box<dyn FnMut(&[u8]) -> Vec<u8> + 'a>;
@@ -140,7 +142,7 @@ fn name_of(result: &Result<Detected, ProbeError>) -> String {
     }
 }
 
-/// The collector's driver listens once more before it polls, and that counts towards the promised time.
+/// Where the collector's driver must listen once more before it polls, that counts towards the promised time.
 async fn assert_each_wired_sample_is_found(link: &str, delay: Duration, has_echo: bool) {
     for entry in entries() {
         let descriptor = entry.protocol.descriptor();
@@ -151,11 +153,11 @@ async fn assert_each_wired_sample_is_found(link: &str, delay: Duration, has_echo
             wire.has_echo = has_echo;
             let started = Instant::now();
             let result = wire.probe(link, Effort::Quick).await;
-            let time = started.elapsed() + Duration::from_secs(descriptor.listens_first_s.into());
-            println!("{} on {link}: {time:?}", entry.name());
-
             assert_eq!(name_of(&result), entry.name(), "on {link}");
-            assert_eq!(result.unwrap().baud, None);
+            let detected = result.unwrap();
+            let head_start = detected.decoder(Setup::default(), PackNaming::new("test"), false).take_head_start();
+            let time = started.elapsed() + Duration::from_secs(descriptor.listens_first_s.into()) - head_start;
+            assert_eq!(detected.baud, None);
             assert!(time < PROMISED_TIME, "`{}` took {time:?} on {link}", entry.name());
         }
     }
@@ -183,7 +185,7 @@ fn no_sample_is_taken_for_another_protocol() {
                 }
                 Sample::Bytes(bytes) => vec![as_chunk(bytes)],
             };
-            let fit = |protocol: &std::sync::Arc<dyn Protocol>| {
+            let fit = |protocol: &Arc<dyn Protocol>| {
                 let setup = if protocol.descriptor().name == entry.name() { setup.clone() } else { Setup::default() };
                 let decoder = Decoder::new(protocol.clone(), setup, PackNaming::new("sample"), false);
                 Fit::of(decoder.among_strangers(Vec::new()), &chunks)
@@ -255,7 +257,7 @@ async fn a_meter_that_answers_every_read_is_no_battery_and_gets_no_write() {
             });
             let started = Instant::now();
             let result = wire.probe(link, Effort::Thorough).await;
-            println!("a meter on {link}: {:?}", started.elapsed());
+            assert!(started.elapsed() < THOROUGH_TIME, "{:?}", started.elapsed());
             assert!(matches!(result, Err(ProbeError::NoAnswer { .. })), "{register}: {}", name_of(&result));
             assert_eq!(protocol_written_by(&wire.sent.concat()), None);
         }
@@ -282,7 +284,9 @@ async fn a_battery_that_another_master_polls_is_found_by_listening() {
     let mut wire = Wire::silent(Some(9600));
     wire.repeat(&cycle, Duration::from_secs(7), 100);
     let started = Instant::now();
-    assert_eq!(name_of(&wire.probe(SERIAL, Effort::Quick).await), "jbd");
+    let result = wire.probe(SERIAL, Effort::Quick).await;
+    assert_eq!(name_of(&result), "jbd");
+    assert!(!result.unwrap().is_bus_free);
     assert!(wire.sent.is_empty() && started.elapsed() < PROMISED_TIME);
 }
 
@@ -312,11 +316,10 @@ async fn stray_bytes_a_greeting_and_a_message_at_power_on_are_no_master() {
 
 #[tokio::test(start_paused = true)]
 async fn a_quick_probe_of_a_silent_link_ends_soon_and_names_the_thorough_one() {
-    for (link, limit_s) in [(SERIAL, 36), (GATEWAY, 36)] {
+    for link in [SERIAL, GATEWAY] {
         let started = Instant::now();
         let message = name_of(&Wire::silent(None).probe(link, Effort::Quick).await);
-        println!("silence on {link}: {:?}", started.elapsed());
         assert!(message.contains(&format!("`packwatch scan --link {link} --thorough`")), "{message}");
-        assert!(started.elapsed() < Duration::from_secs(limit_s), "{:?}", started.elapsed());
+        assert!(started.elapsed() < Duration::from_secs(36), "{:?}", started.elapsed());
     }
 }
