@@ -6,6 +6,7 @@ mod profiles;
 use std::sync::Arc;
 
 use packwatch_archive::Filter;
+use packwatch_archive::import::{Mapping, Options, read_csv};
 use packwatch_config::{Endpoint, Layers, Period, Size};
 use packwatch_fleet::message::Message;
 use packwatch_journal::{Journal, JournalConfig, codec};
@@ -36,6 +37,8 @@ pub const PARSERS: [Parser; 11] = [
     Parser { name: "configuration", feed: configuration },
     Parser { name: "esphome", feed: packwatch_link::fuzz_proxy_input },
     Parser { name: "values", feed: values },
+    Parser { name: "csv", feed: csv },
+    Parser { name: "mapping", feed: mapping },
 ];
 
 fn capture(input: &[u8]) {
@@ -70,6 +73,35 @@ fn journal(input: &[u8]) {
         while reader.next(64).await.is_some() {}
         journal.close().await;
     });
+}
+
+fn csv(input: &[u8]) {
+    let flags = Mapping { timezone: Some("Europe/Berlin".into()), ..Mapping::default() };
+    import(input, flags, Mapping::default());
+}
+
+/// The input is a mapping file, which is then used on a log.
+fn mapping(input: &[u8]) {
+    if let Ok(file) = Mapping::load(temporary_file(input).path()) {
+        import(include_bytes!("../inputs/csv/semicolons"), Mapping::default(), file);
+    }
+}
+
+/// Whatever is taken must be fit to store.
+fn import(csv: &[u8], flags: Mapping, file: Mapping) {
+    let Ok(options) = Options::new(flags, file) else { return };
+    let outcome = read_csv(temporary_file(csv).path(), &options, &mut |event| {
+        assert_eq!(event.body.check(), Ok(()));
+        assert_eq!(event.pack.check(), Ok(()));
+        Ok(())
+    });
+    drop(outcome.map(|summary| summary.warnings()).map_err(|refusal| refusal.to_string()));
+}
+
+fn temporary_file(bytes: &[u8]) -> tempfile::NamedTempFile {
+    let file = tempfile::NamedTempFile::new().expect("a temporary file");
+    std::fs::write(&file, bytes).expect("room for the input");
+    file
 }
 
 fn configuration(input: &[u8]) {

@@ -1,8 +1,9 @@
-//! Runs the recipes in docs/analysis.md, and sets their answers against the report's.
+//! Runs the recipes in docs/analysis.md, and sets their answers against the report's. Reads what the same tools rewrote.
 
 use std::fs;
 
 use packwatch_harness::{packwatch, python, repository, run};
+use serde_json::json;
 use tempfile::tempdir;
 
 #[test]
@@ -30,13 +31,37 @@ fn the_recipes_in_the_manual_agree_with_the_report() {
 }
 
 #[test]
-fn a_folder_that_duckdb_rewrote_gives_the_same_export() {
+fn files_that_duckdb_polars_or_pandas_rewrote_give_the_same_readings() {
     let folder = tempdir().unwrap();
-    let fixture = repository().join("tests/fixtures/v1/parquet");
-    let merged = folder.path().join("merged.parquet");
-    let script = "import duckdb, sys\n\
-        duckdb.read_parquet(sys.argv[1] + '/readings/*/*.parquet').write_parquet(sys.argv[2], compression='zstd')";
-    run(python().args(["-c", script]).args([&fixture, &merged]), "").expect_status(0);
-    let [original, rewritten] = [fixture, merged].map(|path| run(packwatch(["export"]).arg(path), "").expect_status(0));
-    assert_eq!((rewritten.stdout, rewritten.stderr), (original.stdout, original.stderr));
+    let fixture = repository().join("tests/fixtures/v1/parquet/readings");
+    let script = repository().join("tests/system/analysis/rewrite.py");
+    run(python().arg(script).arg(&fixture).current_dir(&folder), "").expect_status(0);
+    let export = |name: &str| run(packwatch(["export", "--format", "jsonl"]).arg(folder.path().join(name)), "");
+    let original = export(fixture.to_str().unwrap()).expect_status(0).json_lines();
+
+    for name in ["duckdb", "polars", "pandas_arrow", "pandas_dicts", "pandas_from_duckdb"] {
+        let rewritten = export(&format!("{name}.parquet")).expect_status(0);
+        assert_eq!(rewritten.json_lines(), original, "{name}");
+        assert_eq!(rewritten.stderr, "", "{name}");
+    }
+
+    let plain = export("pandas_plain.parquet").expect_status(0);
+    let mut expected = original;
+    for event in &mut expected {
+        event.as_object_mut().unwrap().retain(|key, _| key != "temperatures_c" && key != "extra");
+    }
+    assert_eq!(plain.json_lines(), expected);
+    assert!(plain.stderr.contains("pandas_plain.parquet has no column temperatures_c"), "{}", plain.stderr);
+
+    let retyped = export("retyped.parquet").expect_status(0).json_lines();
+    let expected = json!({
+        "time": "2026-03-01T12:00:00Z", "pack": "shed", "protocol": "jk", "kind": "reading", "voltage_v": 13.25,
+        "soc_percent": 80.0, "cycles": 7, "cells_v": [3.294, null], "temperatures_c": { "probe1": 21.0 }, "balancing": true,
+    });
+    assert_eq!(retyped, [expected]);
+
+    for (name, reason) in [("no_protocol", "it lacks protocol"), ("text", "its column voltage_v holds Utf8")] {
+        let refused = export(&format!("{name}.parquet")).expect_status(1);
+        assert!(refused.stderr.contains(reason), "{}", refused.stderr);
+    }
 }

@@ -12,6 +12,7 @@
 //! Whatever could mean two things is a [`Refusal`] that names the flag which settles it. Whatever is concluded from the
 //! values, and whatever is left out, is in the [`Summary`].
 
+mod change_columns;
 mod changes;
 mod file;
 mod header;
@@ -34,6 +35,7 @@ mod unit;
 mod vocabulary;
 mod wide;
 
+pub use file::read_csv;
 pub use history::{History, ImportError};
 pub use options::{CurrentSign, DateOrder, Decimal, Mapping, MappingError, Options};
 pub use refusal::Refusal;

@@ -6,6 +6,7 @@
 
 mod catalog;
 mod column;
+mod conform;
 mod decode;
 mod file;
 mod merge;
@@ -89,7 +90,7 @@ impl Archive {
                 Err(damage) => Some(damage),
             };
             if let Some(damage) = damage {
-                self.omissions.skip(path, SkipReason::DamagedRows(damage));
+                self.omissions.skip(path, SkipReason::of_rows(damage));
             }
             merge.release(group, &groups[index + 1..], &mut visit)?;
             bar.inc(group.rows);

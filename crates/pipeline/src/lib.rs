@@ -5,7 +5,6 @@
 //! | Of this collector's packs | [`Pipeline::publish`] | yes | yes | yes |
 //! | Frames between two stored readings | [`Pipeline::observe`] | yes | if an alarm rests on it | likewise |
 //! | Of another site | [`Pipeline::publish_remote`] | the site's own | yes | yes |
-//! | From files | [`Pipeline::import`] | no | no | yes |
 //!
 //! Nothing here waits for a disk or a network, so every source calls it directly and none can stall another.
 
@@ -117,16 +116,6 @@ impl Pipeline {
     /// Whether the process has only just gone on after standing still, so that what is read now is of unknown age.
     pub fn is_catching_up(&self, now: Instant) -> bool {
         self.stalls.lock().is_catching_up(now)
-    }
-
-    /// Stores an event of the past, such as a row of another logger's file. It raises no alarm, adds to no total and
-    /// does not show as the present. A fast caller waits for [`Journal::room`] first.
-    pub fn import(&self, mut event: Event) {
-        event.body.drop_impossible();
-        if let Body::Alarm(alarm) = &mut event.body {
-            alarm.quiet = true;
-        }
-        self.append(Arc::new(event), Urgency::Batched, Clock::Foreign);
     }
 
     /// Lets time pass, for silence, hold times, totals, banks and the collector's own alarms. Call it once a second.

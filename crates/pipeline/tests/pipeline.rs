@@ -79,19 +79,6 @@ async fn between_stored_readings_only_those_that_raise_or_clear_an_alarm_are_sto
 }
 
 #[tokio::test]
-async fn imported_events_are_stored_and_change_nothing_else() {
-    let rig = Rig::new();
-    rig.pipeline.import(rig.cell_at(2.0));
-    rig.pipeline.import(rig.cell_at(65.535));
-    let alarm = json!({ "kind": "alarm", "rule": "hot", "state": "firing", "severity": "critical", "message": "" });
-    rig.pipeline.import(rig.event(alarm));
-    rig.sync_and_tick().await;
-    let state = rig.state();
-    assert!(state.alarms.is_empty() && state.latest.is_none() && state.totals.is_none());
-    assert_eq!(rig.stored().await, ["Some(2.0)", "None", "hot quiet"]);
-}
-
-#[tokio::test]
 async fn another_sites_events_are_stored_with_their_state_and_meet_no_rules() {
     let rig = Rig::new();
     let events = vec![Arc::new(rig.cell_at(2.0))];

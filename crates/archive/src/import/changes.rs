@@ -8,8 +8,8 @@ use std::collections::HashMap;
 use csv::ByteRecord;
 use packwatch_model::{Event, Timestamp};
 
+use super::change_columns::ChangeColumns;
 use super::header::MAX_TITLE_CHARS;
-use super::options::Decimal;
 use super::packs::Packs;
 use super::plan::Converter;
 use super::recognize::recognize;
@@ -24,50 +24,15 @@ use super::text::{field, number};
 use super::time;
 use super::unit::Unit;
 
-const VALUE_HEADERS: &[&str] = &["value", "state", "val"];
-const SENSOR_HEADERS: &[&str] =
-    &["entity id", "statistic id", "field", "sensor", "metric", "topic", "parameter", "signal", "pid", "key", "name"];
-/// Further columns that tell one sensor from another.
-const DETAIL_HEADERS: &[&str] = &["measurement", "field", "cell index", "cell"];
-const UNIT_HEADERS: &[&str] = &["unit", "units", "unit of measurement", "measurement"];
-
 /// The changes of one poll follow each other more closely than this.
 const MAX_PAUSE_MS: i64 = 400;
 const MAX_POLL_MS: i64 = 2000;
 /// How long a value holds where the file does not say when it ceases to.
 const HOLD_MS: i64 = 300_000;
 
-/// The columns of such a file.
-pub(super) struct Layout {
-    /// Those that together name the sensor.
-    names: Vec<usize>,
-    value: usize,
-    unit: Option<usize>,
-    /// Home Assistant's states hold until the next, however long that takes.
-    holds_for_good: bool,
-}
-
-impl Layout {
-    pub(super) fn find(survey: &Survey) -> Result<Option<Self>, Refusal> {
-        let sensor = survey.column("sensor", SENSOR_HEADERS)?;
-        let value = survey.column("value", VALUE_HEADERS)?;
-        let (Some(sensor), Some(value)) = (sensor, value) else { return Ok(None) };
-        // A row for each reading may have a `name` and a `state` too, but that state is no number.
-        let has_numbers = survey.fields(value).any(|it| number::exact(it, Decimal::Point).is_some());
-        if !has_numbers {
-            return Ok(None);
-        }
-        let details = DETAIL_HEADERS.iter().filter_map(|name| survey.named(&[name])).filter(|it| *it != sensor);
-        let mut names: Vec<_> = details.collect();
-        names.insert(usize::from(survey.named(&["measurement"]).is_some()).min(names.len()), sensor);
-        let holds_for_good = survey.headers[sensor].is_any(&["entity id"]);
-        Ok(Some(Self { names, value, unit: survey.named(UNIT_HEADERS), holds_for_good }))
-    }
-}
-
 pub(super) fn read(
     survey: &Survey,
-    layout: &Layout,
+    layout: &ChangeColumns,
     summary: &mut Summary,
     visit: &mut dyn FnMut(Event) -> Result<(), Refusal>,
 ) -> Result<(), Refusal> {
@@ -127,7 +92,7 @@ struct Sensors {
 }
 
 impl Sensors {
-    fn index(&mut self, row: &ByteRecord, layout: &Layout) -> Result<usize, Refusal> {
+    fn index(&mut self, row: &ByteRecord, layout: &ChangeColumns) -> Result<usize, Refusal> {
         let parts = || layout.names.iter().map(|column| field::trim(get(row, *column)));
         self.key.clear();
         for part in parts() {

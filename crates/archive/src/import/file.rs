@@ -5,14 +5,15 @@ use std::path::Path;
 
 use packwatch_model::Event;
 
+use super::change_columns::ChangeColumns;
 use super::options::Options;
 use super::refusal::Refusal;
 use super::summary::Summary;
 use super::survey::Survey;
 use super::{changes, own, wide};
 
-/// Gives `visit` each reading of a CSV file.
-pub(super) fn read(
+/// Gives `visit` each reading of a CSV file. A refusal can still come after the first of them.
+pub fn read_csv(
     path: &Path,
     options: &Options,
     visit: &mut dyn FnMut(Event) -> io::Result<()>,
@@ -27,7 +28,7 @@ pub(super) fn read(
     };
     if own::is_export(&survey) && !options.has_columns() {
         own::read(&survey, &mut summary, &mut visit)?;
-    } else if let Some(layout) = changes::Layout::find(&survey)? {
+    } else if let Some(layout) = ChangeColumns::find(&survey)? {
         changes::read(&survey, &layout, &mut summary, &mut visit)?;
     } else {
         wide::read(&survey, &mut summary, &mut visit)?;

@@ -42,11 +42,12 @@ impl Header {
         names.iter().any(|name| name.split(' ').eq(&self.words))
     }
 
-    /// The words that are neither known nor a unit. They tell this column from others of its kind.
+    /// The words that are neither known nor its unit. They tell this column from others of its kind.
     pub(super) fn qualifiers(&self) -> impl Iterator<Item = &str> {
-        let is_qualifier = |word: &&str| match vocabulary::term(word) {
+        let dimension = self.dimension();
+        let is_qualifier = move |word: &&str| match vocabulary::term(word) {
             Some(term) => term == Term::Elsewhere,
-            None => Unit::named(word).is_none(),
+            None => Unit::named(word).is_none_or(|unit| Some(unit.dimension) != dimension),
         };
         self.words.iter().map(String::as_str).filter(is_qualifier)
     }
@@ -85,9 +86,14 @@ impl Header {
         self.units().map(|(_, unit)| unit).filter(|unit| unit.dimension == dimension).last()
     }
 
-    /// `min` is far more often the lowest than a minute.
+    /// `min` is far more often the lowest than a minute, and `A0` or `A/C` is no current.
     fn units(&self) -> impl Iterator<Item = (&str, Unit)> {
-        self.words.iter().filter(|word| *word != "min").filter_map(|word| Some((word.as_str(), Unit::named(word)?)))
+        let is_input = self.words.len() > 1 && self.words[0] == "a";
+        self.words
+            .iter()
+            .skip(usize::from(is_input))
+            .filter(|word| *word != "min")
+            .filter_map(|word| Some((word.as_str(), Unit::named(word)?)))
     }
 }
 

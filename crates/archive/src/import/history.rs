@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 
 use packwatch_model::Kind;
 
-use super::file;
+use super::file::read_csv;
 use super::held::Held;
 use super::options::Options;
 use super::refusal::Refusal;
@@ -92,7 +92,7 @@ impl History {
         let mut staging = Staging::new(&self.staging);
         let mut added = 0;
         let mut already_there = 0;
-        let mut summary = file::read(path, options, &mut |event| {
+        let mut summary = read_csv(path, options, &mut |event| {
             if held.has(&event)? {
                 already_there += 1;
                 return Ok(());

@@ -17,7 +17,7 @@ use super::text::table::get;
 const PROTOCOL: &str = "csv";
 pub(super) const MAX_PACKS: usize = 10_000;
 /// The headers of a column that tells packs apart.
-const PACK_HEADERS: &[&str] = &[
+pub(super) const PACK_HEADERS: &[&str] = &[
     "pack",
     "pack name",
     "pack id",

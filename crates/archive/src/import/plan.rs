@@ -50,7 +50,7 @@ pub(super) struct Input {
     /// Within this, a number is a measurement even if it looks like a mark: 255 may be 25.5 °C.
     usual: RangeInclusive<f64>,
     /// What the column holds while nothing is connected.
-    pub idle: Option<f64>,
+    pub idle: Option<RangeInclusive<f64>>,
 }
 
 impl Input {
@@ -63,7 +63,7 @@ impl Input {
             Dimension::Power => f64::MIN..=f64::MAX,
             _ => 0.0..=5000.0,
         };
-        Self { column, unit, usual, idle: unit.has_offset().then_some(0.0) }
+        Self { column, unit, usual, idle: unit.has_offset().then_some(0.0..=0.0) }
     }
 
     /// For the voltage of one cell or block.
@@ -71,12 +71,17 @@ impl Input {
         Self { usual: 0.0..=20.0, ..Self::new(column, unit) }
     }
 
+    #[inline]
+    fn is_idle(&self, written: f64) -> bool {
+        self.idle.as_ref().is_some_and(|idle| idle.contains(&written))
+    }
+
     /// The measurement in a written number, unless that is a mark.
     #[inline]
     pub(super) fn measurement(&self, written: f64) -> Option<f64> {
         let value = self.unit.convert(written);
         let is_measured = self.usual.contains(&value) || (written.is_finite() && !is_mark(written));
-        (is_measured && self.idle != Some(written)).then_some(value)
+        (is_measured && !self.is_idle(written)).then_some(value)
     }
 }
 
@@ -181,7 +186,9 @@ impl<'a> Converter<'a> {
         let written = row(input.column);
         let value = input.measurement(written).filter(|_| !self.no_value.contains(&written));
         if value.is_none() && !written.is_nan() {
-            self.count_mark(written);
+            // The noise on an open input counts as one mark.
+            let idle = input.idle.as_ref().filter(|idle| idle.contains(&written));
+            self.count_mark(idle.map_or(written, |idle| idle.start().midpoint(*idle.end())));
         }
         value
     }

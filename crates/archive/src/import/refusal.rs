@@ -40,6 +40,8 @@ pub enum Refusal {
     NotATime { title: String, example: String },
     #[error("{title:?} holds {example:?}, which has no date; say when it counts from, as with --start 2026-03-01")]
     NoStart { title: String, example: String },
+    #[error("{title:?} holds dates without a time of day; name a column with the times by --column time=HEADER")]
+    NoTimeOfDay { title: String },
     #[error("the date in {example:?} could be {first} or {second}; add --date-order dmy, mdy or ymd")]
     DateOrder { example: String, first: Date, second: Date },
     #[error("line {line}: {name} does not name one time zone; add --timezone, as in --timezone America/Chicago")]

@@ -34,10 +34,11 @@ impl<'a> Survey<'a> {
         let dialect = Dialect::of(&source)?;
         let mut table = Table::open(&source, &dialect, "Surveying")?;
         let mut sampler = Sampler::new();
+        let width = table.titles.len();
         // The second pass counts the broken rows.
         let mut uncounted = Summary::default();
         while let Some(row) = table.next(&mut uncounted)? {
-            sampler.offer(row.as_slice().len() + row.len() * size_of::<usize>(), || compact(row));
+            sampler.offer(row.as_slice().len() + row.len().max(width) * size_of::<usize>(), || compact(row));
         }
         let titles = std::mem::take(&mut table.titles);
         drop(table);

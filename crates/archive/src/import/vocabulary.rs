@@ -53,7 +53,7 @@ const WORDS: &[(Term, &str)] = &[
     (Term::Soh, "soh health"),
     (Term::Level, "level"),
     (Term::Capacity, "capacity cap ahr kapazität"),
-    (Term::Remaining, "remaining remain rem residual left rest amphours"),
+    (Term::Remaining, "remaining remain rem residual rest amphours"),
     (Term::Full, "full nominal rated design fcc"),
     (Term::Cycles, "cycles cycle zyklen"),
     (

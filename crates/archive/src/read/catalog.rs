@@ -52,7 +52,7 @@ impl Catalog {
                         omissions.skip(&path, SkipReason::Unreachable(cause));
                     }
                 } else if metadata.is_file() && is_parquet {
-                    if let Err(reason) = catalog.add(&path) {
+                    if let Err(reason) = catalog.add(&path, omissions) {
                         omissions.skip(&path, reason);
                     }
                 } else if metadata.is_dir() && visited.insert(path.canonicalize()?) {
@@ -79,10 +79,13 @@ impl Catalog {
         Ok(catalog)
     }
 
-    fn add(&mut self, path: &Path) -> Result<(), SkipReason> {
+    fn add(&mut self, path: &Path, omissions: &mut Omissions) -> Result<(), SkipReason> {
         let footer = file::footer(path).map_err(SkipReason::DamagedFooter)?;
         file::check_version(&footer)?;
         let (kind, ticks_per_ms) = file::recognize(footer.schema())?;
+        if kind == Kind::Reading {
+            omissions.check_columns(path, footer.schema());
+        }
         for (index, group) in footer.metadata().row_groups().iter().enumerate() {
             let bounds = match statistics(group, "time") {
                 Some(Statistics::Int64(ticks)) => ticks.min_opt().zip(ticks.max_opt()),

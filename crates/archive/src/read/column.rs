@@ -24,9 +24,10 @@ pub(super) fn named_values(column: Column<'_>) -> impl Fn(usize) -> Fields {
     }
 }
 
+/// NaN is how pandas writes a gap.
 pub(super) fn numbers(column: Column<'_>) -> impl Fn(usize) -> Option<f64> + Copy {
     let array = column.and_then(|array| array.as_primitive_opt::<Float64Type>());
-    move |row| array.filter(|array| array.is_valid(row)).map(|array| array.value(row))
+    move |row| array.filter(|array| array.is_valid(row)).map(|array| array.value(row)).filter(|number| !number.is_nan())
 }
 
 pub(super) fn integers(column: Column<'_>) -> impl Fn(usize) -> Option<i64> + Copy {

@@ -4,13 +4,14 @@ use std::fs::File;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 
-use arrow_schema::{DataType, Schema};
+use arrow_schema::Schema;
 use packwatch_model::{Event, Kind};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
 };
 
+use super::conform::{conform_batch, is_ours};
 use super::decode::{events, ticks_per_ms};
 use super::omissions::{DecodeError, SkipReason};
 use super::scan::Scan;
@@ -27,13 +28,16 @@ pub(super) struct Reader<'a> {
     renames: &'a Renames,
     /// The next row group is mostly in the same file.
     last_footer: Option<(PathBuf, ArrowReaderMetadata)>,
+    ours: Schema,
+    /// Whether another tool has changed the types in that file.
+    is_rewritten: bool,
     /// How many rows so far were no event.
     pub invalid_rows: u64,
 }
 
 impl<'a> Reader<'a> {
     pub(super) fn new(scan: &'a Scan, renames: &'a Renames) -> Self {
-        Self { scan, renames, last_footer: None, invalid_rows: 0 }
+        Self { scan, renames, last_footer: None, ours: schema(scan.kind), is_rewritten: false, invalid_rows: 0 }
     }
 
     pub(super) fn open(&mut self, path: &Path, group: usize) -> Result<ParquetRecordBatchReader, DecodeError> {
@@ -41,6 +45,7 @@ impl<'a> Reader<'a> {
             Some((known, footer)) if known == path => footer.clone(),
             _ => {
                 let footer = footer(path)?;
+                self.is_rewritten = !is_ours(footer.schema(), &self.ours);
                 self.last_footer = Some((path.into(), footer.clone()));
                 footer
             }
@@ -61,7 +66,8 @@ impl<'a> Reader<'a> {
     ) -> Result<Option<Vec<Event>>, DecodeError> {
         contain_panic(|| {
             let Some(batch) = batches.next() else { return Ok(None) };
-            events(&batch?, self.scan, self.renames, &mut self.invalid_rows).map(Some)
+            let batch = if self.is_rewritten { conform_batch(&batch?, &self.ours)? } else { batch? };
+            events(&batch, self.scan, self.renames, &mut self.invalid_rows).map(Some)
         })
     }
 }
@@ -86,10 +92,10 @@ pub(super) fn check_version(footer: &ArrowReaderMetadata) -> Result<(), SkipReas
 pub(super) fn recognize(found: &Schema) -> Result<(Kind, i64), SkipReason> {
     let type_of = |name: &str| found.field_with_name(name).ok().map(|field| field.data_type());
     let has = |name: &str| type_of(name).is_some();
-    let ticks_per_ms = match type_of("time").and_then(ticks_per_ms) {
-        Some(ticks) if has("pack") && has("protocol") => ticks,
-        _ => return Err(SkipReason::Foreign),
-    };
+    let missing: Vec<_> = ["time", "pack", "protocol"].into_iter().filter(|name| !has(name)).collect();
+    let Some(time) = type_of("time").filter(|_| missing.is_empty()) else { return Err(SkipReason::Foreign(missing)) };
+    let wrong_type = || SkipReason::WrongType(DecodeError::WrongType { name: "time".into(), found: time.clone() });
+    let ticks_per_ms = ticks_per_ms(time).ok_or_else(wrong_type)?;
     let kind = if has("voltage_v") || has("cells_v") {
         Kind::Reading
     } else if has("values") {
@@ -101,30 +107,9 @@ pub(super) fn recognize(found: &Schema) -> Result<(Kind, i64), SkipReason> {
     } else if has("model") {
         Kind::Info
     } else {
-        return Err(SkipReason::Foreign);
+        return Err(SkipReason::Foreign(vec!["voltage_v", "cells_v"]));
     };
-    for ours in schema(kind).fields().iter().filter(|field| field.name() != "time") {
-        if let Some(theirs) = type_of(ours.name())
-            && !same_shape(theirs, ours.data_type())
-        {
-            return Err(SkipReason::WrongType { name: ours.name().clone(), found: theirs.clone() });
-        }
-    }
     Ok((kind, ticks_per_ms))
-}
-
-/// Writers differ in what they call the inner fields, and in which they allow to be null.
-fn same_shape(left: &DataType, right: &DataType) -> bool {
-    match (left, right) {
-        (DataType::List(left), DataType::List(right)) | (DataType::Map(left, _), DataType::Map(right, _)) => {
-            same_shape(left.data_type(), right.data_type())
-        }
-        (DataType::Struct(left), DataType::Struct(right)) => {
-            left.len() >= right.len()
-                && left.iter().zip(right).all(|(left, right)| same_shape(left.data_type(), right.data_type()))
-        }
-        _ => left == right,
-    }
 }
 
 /// The Parquet library panics on some kinds of damage.

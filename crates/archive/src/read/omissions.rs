@@ -1,14 +1,17 @@
 //! What a folder holds that cannot be used, and why.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::{fmt, io};
 
-use arrow_schema::{ArrowError, DataType};
+use arrow_schema::{ArrowError, DataType, Schema};
 use parquet::errors::ParquetError;
 use serde::Serialize;
 
 use crate::schema::FORMAT_VERSION;
+
+/// Every version has written these, and a report is much the poorer without one.
+const MAIN_COLUMNS: [&str; 5] = ["voltage_v", "current_a", "soc_percent", "cells_v", "temperatures_c"];
 
 /// What in a folder could not be used as it is.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -21,6 +24,9 @@ pub struct Omissions {
     pub invalid: u64,
     /// Readings that could not be sorted into place within the memory limit.
     pub out_of_order: u64,
+    /// The main columns that a file of readings lacks, as after another tool rewrote it, each with the first such file.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub missing_columns: BTreeMap<&'static str, String>,
 }
 
 impl Omissions {
@@ -32,7 +38,17 @@ impl Omissions {
             (self.out_of_order, "readings are too far out of order to sort; a report leaves them out"),
         ];
         let counts = counts.iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!("{count} {what}"));
-        self.skipped_files.iter().map(SkippedFile::to_string).chain(counts).collect()
+        let missing = self.missing_columns.iter();
+        let missing =
+            missing.map(|(name, path)| format!("{path} has no column {name}, so its readings are without it"));
+        self.skipped_files.iter().map(SkippedFile::to_string).chain(missing).chain(counts).collect()
+    }
+
+    /// Notes the main columns that a file of readings does not have.
+    pub(super) fn check_columns(&mut self, path: &Path, schema: &Schema) {
+        for name in MAIN_COLUMNS.into_iter().filter(|name| schema.column_with_name(name).is_none()) {
+            self.missing_columns.entry(name).or_insert_with(|| path.display().to_string());
+        }
     }
 
     /// A file is listed once, with its first reason.
@@ -73,10 +89,17 @@ pub(super) enum SkipReason {
     DamagedRows(DecodeError),
     #[error("it has format {0}, and this packwatch reads {FORMAT_VERSION}; use a newer one")]
     NewerFormat(String),
-    #[error("it does not have packwatch's columns")]
-    Foreign,
-    #[error("its column {name} holds {found}, unlike packwatch's")]
-    WrongType { name: String, found: DataType },
+    #[error("it does not have packwatch's columns; it lacks {}", .0.join(", "))]
+    Foreign(Vec<&'static str>),
+    #[error(transparent)]
+    WrongType(DecodeError),
+}
+
+impl SkipReason {
+    /// For a file whose footer could be read.
+    pub(super) fn of_rows(error: DecodeError) -> Self {
+        if matches!(error, DecodeError::WrongType { .. }) { Self::WrongType(error) } else { Self::DamagedRows(error) }
+    }
 }
 
 /// Why the bytes of a file give no footer or no rows.
@@ -90,6 +113,8 @@ pub(super) enum DecodeError {
     Arrow(#[from] ArrowError),
     #[error("it has no times")]
     NoTimes,
+    #[error("its column {name} holds {found}, unlike packwatch's")]
+    WrongType { name: String, found: DataType },
     #[error("it cannot be decoded")]
     Panicked,
 }

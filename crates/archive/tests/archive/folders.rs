@@ -1,5 +1,6 @@
 //! Folders as people really have them. The files here are written by Arrow's own writer, with only a few columns.
 
+use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::path::Path;
 use std::sync::Arc;
@@ -34,7 +35,7 @@ pub(crate) fn write_batch(path: &Path, version: &str, batch: &RecordBatch) {
     writer.close().unwrap();
 }
 
-/// Each reading as `pack@seconds`.
+/// Each reading as `pack@seconds`, and what was left out but for the columns that these files never have.
 fn read(root: &Path, filter: Filter) -> (String, Omissions) {
     let mut archive = Archive::open(root, filter).unwrap();
     let mut out = Vec::new();
@@ -43,7 +44,7 @@ fn read(root: &Path, filter: Filter) -> (String, Omissions) {
     let seconds = |event: &Value| event["time"].as_str().unwrap().parse::<Timestamp>().unwrap().as_second();
     let names: Vec<_> =
         events.map(|event| format!("{}@{}", event["pack"].as_str().unwrap(), seconds(&event))).collect();
-    (names.join(" "), archive.omissions().clone())
+    (names.join(" "), Omissions { missing_columns: BTreeMap::new(), ..archive.omissions().clone() })
 }
 
 #[test]
@@ -72,7 +73,7 @@ fn a_second_copy_is_counted_and_not_used() {
 fn names_and_skips_what_it_cannot_use() {
     let root = tempdir().unwrap();
     let path = |name: &str| root.path().join(name);
-    write(&path("good.parquet"), "1", &[("a", 1, 0.0), ("a", 2, f64::NAN)]);
+    write(&path("good.parquet"), "1", &[("a", 1, 0.0), ("a", 2, 1e9)]);
     write(&path("newer.parquet"), "2", &[("a", 3, 0.0)]);
     let prices: ArrayRef = Arc::new(Float64Array::from(vec![1.5]));
     write_batch(&path("foreign.parquet"), "1", &RecordBatch::try_from_iter([("price", prices)]).unwrap());
@@ -85,7 +86,7 @@ fn names_and_skips_what_it_cannot_use() {
     assert_eq!((readings.as_str(), omissions.invalid), ("a@1", 1));
     let expected = [
         "cut.parquet: it is damaged, or not Parquet",
-        "foreign.parquet: it does not have packwatch's columns",
+        "foreign.parquet: it does not have packwatch's columns; it lacks time, pack, protocol",
         "holed.parquet: part of it is damaged",
         "newer.parquet: it has format 2",
         "1 rows have no time, no pack or impossible values",

@@ -4,4 +4,5 @@
 
 mod fields;
 mod folders;
+mod import;
 mod writer;

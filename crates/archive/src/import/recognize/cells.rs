@@ -8,13 +8,15 @@ use crate::import::header::{self, Header};
 use crate::import::options::Target;
 use crate::import::plan::{Input, Plan};
 use crate::import::refusal::Refusal;
-use crate::import::sample::median;
+use crate::import::sample::{median, quantile};
 use crate::import::unit::{Dimension, MILLIOHM, MILLIVOLT, OHM, Unit, VOLT};
 use crate::import::vocabulary::{self, Term};
 
 const FIELD: &str = "cells_v";
 /// From a nickel cell to a 12 V block.
 const TYPICAL_V: std::ops::Range<f64> = 0.8..17.0;
+/// An open input stays within this share of a cell's voltage from 0.
+const NOISE_SHARE: f64 = 0.02;
 /// A lead has tens of milliohms, so a number above this is not in ohms.
 const MAX_LEAD_OHM: f64 = 5.0;
 
@@ -47,6 +49,7 @@ pub(super) fn add_cells(columns: &mut Columns, plan: &mut Plan) -> Result<(), Re
         plan.cells.resize(plan.cells.len().max(number), None);
         plan.cells[number - 1] = input;
     }
+    explain_dead(columns, &plan.cells);
     Ok(())
 }
 
@@ -61,7 +64,7 @@ pub(super) fn add_leads(columns: &mut Columns, plan: &mut Plan) -> Result<(), Re
         }
     };
     let Some(series) = series else { return Ok(()) };
-    let Some(typical) = median(series.columns().filter_map(|column| columns.typical(column))) else { return Ok(()) };
+    let Some(typical) = level(columns, series.columns()) else { return Ok(()) };
     let by_size = if typical > MAX_LEAD_OHM { MILLIOHM } else { OHM };
     let unit = columns.stated_unit(series.members[0].column, field).unwrap_or(by_size);
     plan.leads = series.places(columns, field)?.into_iter().map(|column| Some(Input::new(column?, unit))).collect();
@@ -84,7 +87,7 @@ fn find(columns: &Columns) -> Result<Option<Series>, Refusal> {
         let is_other = header.has_any(&[Term::Highest, Term::Lowest, Term::Balance]);
         is_voltage && !is_other && (header.has(Term::Cell) || !header.has(Term::Elsewhere))
     });
-    let typical = |series: &Series| median(series.columns().filter_map(|column| columns.typical(column)));
+    let typical = |series: &Series| level(columns, series.columns());
     let fits_by_size = |series: &Series| typical(series).and_then(unit_by_size).is_some();
     let all = Series::among(columns, &candidates);
     let is_plausible = |series: &&Series| {
@@ -111,6 +114,13 @@ fn find(columns: &Columns) -> Result<Option<Series>, Refusal> {
     }
 }
 
+/// What the columns that are in use typically hold. They may be the fewer.
+fn level(columns: &Columns, members: impl Iterator<Item = usize>) -> Option<f64> {
+    let values: Vec<_> = members.flat_map(|column| columns.values(column)).filter(|value| *value != 0.0).collect();
+    let noise = NOISE_SHARE * quantile(values.iter().copied(), 0.99)?;
+    median(values.into_iter().filter(|value| value.abs() > noise))
+}
+
 /// In `C1`, the letter is a cell and no degree.
 fn is_c_and_number(header: &Header) -> bool {
     header.words.len() == 2 && header.words[0] == "c"
@@ -118,20 +128,39 @@ fn is_c_and_number(header: &Header) -> bool {
 
 /// The user's unit, or else the one that fits the values, or else the header's.
 fn unit(columns: &Columns, members: &[usize]) -> Result<Unit, Refusal> {
-    let typical = median(members.iter().filter_map(|column| columns.typical(*column)));
+    let typical = level(columns, members.iter().copied());
     let unit = columns.options.unit(FIELD).or(typical.and_then(unit_by_size));
     let unit = unit.or(columns.stated_unit(members[0], FIELD));
     unit.ok_or_else(|| columns.unclear_unit(members[0], FIELD, "V, mV, 0.01V or 0.1mV"))
 }
 
-/// Loggers have columns for more cells than a pack has. Should one of those hold a value after all, it is read.
+/// Loggers have columns for more cells than a pack has. Those at the end that never look like the others, and are
+/// nearly always empty or near 0, are unused. Should one hold a value after all, it is read.
 fn mark_unused(columns: &Columns, inputs: &mut [Option<Input>]) -> usize {
+    let level = level(columns, inputs.iter().flatten().map(|input| input.column)).unwrap_or(0.0).abs();
+    let noise = -NOISE_SHARE * level..=NOISE_SHARE * level;
+    let is_unused = |column| {
+        let others: Vec<_> = columns.values(column).filter(|value| !noise.contains(value)).collect();
+        others.len() * 100 <= columns.sample.rows.len() && others.iter().all(|value| (value / level - 1.0).abs() > 0.3)
+    };
     let mut count = 0;
-    for input in inputs.iter_mut().rev().flatten().take_while(|input| columns.typical(input.column).is_none()) {
-        input.idle = Some(0.0);
+    for input in inputs.iter_mut().rev().flatten().take_while(|input| is_unused(input.column)) {
+        input.idle = Some(noise.clone());
         count += 1;
     }
     count
+}
+
+/// Amid the others, a cell that is always at 0 V is dead or was never fitted, and only its owner knows which.
+fn explain_dead(columns: &mut Columns, cells: &[Option<Input>]) {
+    let is_dead = |input: &Input| {
+        input.idle.is_none() && columns.has_numbers(input.column) && columns.typical(input.column).is_none()
+    };
+    if let Some(index) = cells.iter().position(|input| input.as_ref().is_some_and(is_dead)) {
+        let number = index + 1;
+        let phrase = format!("cell {number} never has a voltage; if it is not fitted, add --column cell_{number}_v=");
+        columns.summary.explain(FIELD, phrase);
+    }
 }
 
 /// The words before the first that says "cell" or "voltage".

@@ -14,6 +14,8 @@ const MIN_SHARE: f64 = 0.1;
 const MIN_CURRENT_A: f64 = 0.02;
 /// The voltage has moved once it has changed by this share.
 const MIN_DRIFT: f64 = 0.002;
+/// The charge has moved once it has changed by this share of its highest.
+const MIN_SWING: f64 = 0.05;
 
 struct Point {
     pack: usize,
@@ -59,7 +61,7 @@ pub(super) fn find(columns: &Columns, plan: &Plan, current: &Input) -> Result<(C
 
     let title = columns.title(current.column).into();
     let has_one_sign = points.iter().all(|it| it.current_a >= 0.0) || points.iter().all(|it| it.current_a <= 0.0);
-    if has_one_sign && charge.is_split() {
+    if has_one_sign && charge.is_split() && swings_both_ways(&points) {
         return Err(Refusal::Unsigned { title });
     }
     match (charge.verdict(1), steps.verdict(1), drift.verdict(1)) {
@@ -86,6 +88,23 @@ fn point(row: &Row, plan: &Plan, current: &Input) -> Option<Point> {
         charge: single("remaining_ah").or(single("soc_percent")).flatten(),
         voltage_v: single("voltage_v").unwrap_or_else(by_cells),
     })
+}
+
+/// Whether the charge both rises and falls by more than an estimate's jitter.
+fn swings_both_ways(points: &[Point]) -> bool {
+    let charges = || points.iter().filter_map(|point| point.charge);
+    let min_swing = MIN_SWING * charges().fold(0.0, f64::max);
+    let rises = |direction: f64| {
+        let mut lowest = f64::INFINITY;
+        for charge in charges().map(|charge| charge * direction) {
+            lowest = lowest.min(charge);
+            if charge - lowest > min_swing {
+                return true;
+            }
+        }
+        false
+    };
+    rises(1.0) && rises(-1.0)
 }
 
 fn change(before: Option<f64>, after: Option<f64>) -> f64 {

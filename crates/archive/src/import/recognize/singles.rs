@@ -90,7 +90,8 @@ fn could_be(columns: &Columns, column: usize, header: &Header, field: &str) -> b
         }
         "soc_percent" => {
             let is_plain_share = is_share && header.qualifiers().next().is_none() && !header.has(Soh);
-            let is_level = header.has_any(&[Battery, Pack]) && header.has(Level) && measures.is_none();
+            let is_the_batterys = header.has_any(&[Battery, Pack]) || columns.is_kin(column);
+            let is_level = is_the_batterys && header.has(Level) && measures.is_none();
             (is_share && header.has(Soc))
                 || is_level
                 || (is_plain_share && header.has_any(&[Battery, Remaining, Charge, Capacity]))

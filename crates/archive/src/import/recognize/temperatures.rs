@@ -111,7 +111,10 @@ fn candidates(columns: &Columns) -> Vec<usize> {
         columns.dimension(column) == Some(Dimension::Temperature) && (is_named || is_plain) && !is_other
     });
     candidates.retain(|column| columns.has_numbers(*column));
-    columns.prefer_kin(&mut candidates);
+    // A plain `Temp 2` is this battery's too, whatever the headers of its cells start with.
+    let is_plain = |header: &Header| header.qualifiers().all(|word| header.words.last().is_some_and(|it| it == word));
+    let has_kin = candidates.iter().any(|column| columns.is_kin(*column));
+    candidates.retain(|column| !has_kin || columns.is_kin(*column) || is_plain(&columns.headers[*column]));
 
     // LeafSpy writes each one in °F and again in °C.
     let is_in = |column: &usize, unit| columns.headers[*column].unit(Dimension::Temperature) == Some(unit);
@@ -201,6 +204,6 @@ fn mark_unconnected(columns: &Columns, plan: &mut Plan) {
     let Some(live_c) = live_c else { return };
     for (_, input) in &mut plan.temperatures {
         let is_far = |stuck: &f64| (input.unit.convert(*stuck) - live_c).abs() > 8.0;
-        input.idle = stuck_at(input).filter(is_far).or(input.idle);
+        input.idle = stuck_at(input).filter(is_far).map(|stuck| stuck..=stuck).or(input.idle.take());
     }
 }

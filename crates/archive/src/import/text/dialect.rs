@@ -65,7 +65,10 @@ impl Dialect {
             (row.record.len() >= 2).then_some(index)
         };
         let could_be_header = |index: &usize| rows[*index].could_be_header() && first_values(*index).is_some();
-        let main = (0..rows.len()).filter(could_be_header).max_by_key(|index| (rows[*index].names, Reverse(*index)))?;
+        let fullest =
+            (0..rows.len()).filter(could_be_header).max_by_key(|index| (rows[*index].names, Reverse(*index)))?;
+        // That may be a later header, which has gained a column.
+        let main = (0..=fullest).filter(could_be_header).find(|index| rows[*index].starts_like(&rows[fullest]))?;
         let values = first_values(main)?;
 
         let is_part = |row: &Row| row.could_continue(&rows[main]);
@@ -130,9 +133,20 @@ impl Row {
         self.names >= 2 && !self.has_time && !is_annotation
     }
 
+    fn starts_like(&self, other: &Self) -> bool {
+        let is_shared = |name: &&[u8]| !name.is_empty() && other.record.iter().any(|it| it == *name);
+        let shared = self.record.iter().take(MAX_COLUMNS).filter(is_shared).count();
+        first_name(&self.record) == first_name(&other.record) && shared * 2 > self.names
+    }
+
     fn could_continue(&self, header: &Self) -> bool {
         self.values == 0 && !self.is_blank_or_comment() && self.record.len() == header.record.len()
     }
+}
+
+/// The place and the text of a header's first name, by which it is known when it comes again.
+pub(super) fn first_name(header: &ByteRecord) -> Option<(usize, &[u8])> {
+    header.iter().map(field::trim).enumerate().find(|(_, name)| !name.is_empty())
 }
 
 pub(super) fn is_comment(record: &ByteRecord) -> bool {

@@ -43,14 +43,13 @@ impl<'a> Table<'a> {
     ) -> Result<Self, Refusal> {
         let meter = Meter { text: source.text(Some(label)), row_bytes: 0, has_ended: false };
         let header = &dialect.header_rows[dialect.main_row];
-        let anchor = header.iter().map(field::trim).enumerate().find(|(_, name)| !name.is_empty());
         let mut table = Self {
             csv: dialect::reader(dialect.delimiter).from_reader(meter),
             dialect,
             titles: dialect.titles(),
             names: names(header),
             places: None,
-            anchor: anchor.ok_or(Refusal::NoHeader)?,
+            anchor: dialect::first_name(header).ok_or(Refusal::NoHeader)?,
             widths: [header.len().min(dialect.usual_width), header.len().max(dialect.usual_width)],
             row: ByteRecord::new(),
             previous: ByteRecord::new(),

@@ -1,6 +1,7 @@
 //! Chooses the column with the times, and learns their form.
 
 use std::cmp::Reverse;
+use std::collections::HashSet;
 
 use jiff::tz::TimeZone;
 
@@ -46,6 +47,10 @@ pub(in crate::import) fn clock(survey: &Survey, summary: &mut Summary) -> Result
     let title = survey.titles[column].clone();
     let example = field::text(survey.fields(column).next().unwrap_or_default()).into_owned();
     let Some(content) = contents[column] else { return Err(Refusal::NotATime { title, example }) };
+    let days = || survey.fields(column).collect::<HashSet<_>>().len();
+    if content == Content::Date && survey.options.column("time").is_none() && days() * 2 <= survey.rows.len() {
+        return Err(Refusal::NoTimeOfDay { title });
+    }
     let date_column = survey.column("date", &[])?.or(contents.iter().position(|it| *it == Some(Content::Date)));
     let date_column = date_column.filter(|_| content == Content::Clock);
     let decimal = survey.decimal(column)?;
