@@ -82,7 +82,7 @@ fn csv(input: &[u8]) {
 
 /// The input is a mapping file, which is then used on a log.
 fn mapping(input: &[u8]) {
-    if let Ok(file) = Mapping::load(temporary_file(input).path()) {
+    if let Ok(file) = String::from_utf8_lossy(input).parse() {
         import(include_bytes!("../inputs/csv/semicolons"), Mapping::default(), file);
     }
 }
@@ -90,18 +90,14 @@ fn mapping(input: &[u8]) {
 /// Whatever is taken must be fit to store.
 fn import(csv: &[u8], flags: Mapping, file: Mapping) {
     let Ok(options) = Options::new(flags, file) else { return };
-    let outcome = read_csv(temporary_file(csv).path(), &options, &mut |event| {
+    let file = tempfile::NamedTempFile::new().expect("a temporary file");
+    std::fs::write(&file, csv).expect("room for the input");
+    let outcome = read_csv(file.path(), &options, &mut |event| {
         assert_eq!(event.body.check(), Ok(()));
         assert_eq!(event.pack.check(), Ok(()));
         Ok(())
     });
     drop(outcome.map(|summary| summary.warnings()).map_err(|refusal| refusal.to_string()));
-}
-
-fn temporary_file(bytes: &[u8]) -> tempfile::NamedTempFile {
-    let file = tempfile::NamedTempFile::new().expect("a temporary file");
-    std::fs::write(&file, bytes).expect("room for the input");
-    file
 }
 
 fn configuration(input: &[u8]) {

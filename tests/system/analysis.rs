@@ -39,11 +39,16 @@ fn files_that_duckdb_polars_or_pandas_rewrote_give_the_same_readings() {
     let export = |name: &str| run(packwatch(["export", "--format", "jsonl"]).arg(folder.path().join(name)), "");
     let original = export(fixture.to_str().unwrap()).expect_status(0).json_lines();
 
-    for name in ["duckdb", "polars", "pandas_arrow", "pandas_dicts", "pandas_from_duckdb"] {
+    for name in ["duckdb", "polars", "pandas_arrow", "pandas_dicts"] {
         let rewritten = export(&format!("{name}.parquet")).expect_status(0);
         assert_eq!(rewritten.json_lines(), original, "{name}");
         assert_eq!(rewritten.stderr, "", "{name}");
     }
+
+    // DuckDB itself puts 0 for a gap in a list that it hands to pandas.
+    let mut with_zero = original.clone();
+    with_zero[2]["cells_v"][1] = json!(0.0);
+    assert_eq!(export("pandas_from_duckdb.parquet").expect_status(0).json_lines(), with_zero);
 
     let plain = export("pandas_plain.parquet").expect_status(0);
     let mut expected = original;

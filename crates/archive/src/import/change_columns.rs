@@ -46,7 +46,7 @@ impl ChangeColumns {
         if survey.named(&["table"]).is_some() {
             names.splice(..0, telling_tags(survey, &names)?);
         }
-        let holds_for_good = survey.headers[sensor].is_any(&["entity id"]);
+        let holds_for_good = survey.named(&["entity id"]) == Some(sensor);
         Ok(Some(Self { names, value, unit: survey.named(UNIT_HEADERS), holds_for_good }))
     }
 }

@@ -21,6 +21,9 @@ pub fn read_csv(
     let survey = Survey::of(path, options)?;
     let mut summary = Summary::default();
     summary.explain("form", survey.dialect.to_string());
+    if let Some(example) = survey.text_in_code_page() {
+        summary.explain("text", format!("not UTF-8; if {example:?} is garbled, save the file as UTF-8"));
+    }
     let mut readings = 0;
     let mut visit = |event| {
         readings += 1;

@@ -6,6 +6,9 @@ use super::vocabulary::{self, PHRASES, Term};
 
 /// No title has more words that matter.
 pub(super) const MAX_TITLE_CHARS: usize = 200;
+/// The degree signs of UTF-8 and of the Chinese, Korean and Japanese code pages, as western text shows them.
+const GARBLED_DEGREES: [(&str, &str); 6] =
+    [("Â°", "°"), ("¡ã", "°"), ("¡Æ", "°"), ("¡É", "℃"), ("\u{81}‹", "°"), ("\u{81}Ž", "℃")];
 
 /// The words of a title, in lower case. `BMSCellVoltage01_mV` has `bms`, `cell`, `voltage`, `1` and `mv`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -15,7 +18,10 @@ pub(super) struct Header {
 
 impl Header {
     pub(super) fn new(title: &str) -> Self {
-        let title: String = title.chars().take(MAX_TITLE_CHARS).collect();
+        let mut title: String = title.chars().take(MAX_TITLE_CHARS).collect();
+        for (garbled, sign) in GARBLED_DEGREES {
+            title = title.replace(garbled, sign);
+        }
         let words: Vec<_> = runs(&title).into_iter().flat_map(split_run).collect();
         let mut text = format!(" {} ", words.join(" "));
         for (phrase, word) in PHRASES {
@@ -218,6 +224,8 @@ mod tests {
             ("Pack T1 °F", "pack t 1 f"),
             ("Zellspannung 3", "zell spannung 3"),
             ("单体电压7(mV)", "cell voltage 7 mv"),
+            ("Temp (Â°C)", "temp c"),
+            ("Current (M A)", "current ma"),
             ("timer", "timer"),
         ] {
             assert_eq!(Header::new(title).words.join(" "), words);

@@ -1,9 +1,7 @@
 //! What the user says about a file, by flags or in a mapping file.
 
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+use std::str::FromStr;
 
 use jiff::tz::TimeZone;
 use packwatch_model::{Field, FieldType, MAX_CELLS, Name, Reading, Timestamp, extra};
@@ -12,7 +10,6 @@ use serde::Deserialize;
 use super::unit::{Dimension, Unit};
 use crate::time_text::{self, Edge, TimeError};
 
-const MAX_MAPPING_BYTES: u64 = 1 << 20;
 /// What `--column` takes besides the single values of a reading.
 const OTHER_FIELDS: [&str; 10] = [
     "time",
@@ -83,10 +80,6 @@ pub enum CurrentSign {
 #[derive(Debug, thiserror::Error)]
 #[expect(missing_docs, reason = "the messages say it")]
 pub enum MappingError {
-    #[error("cannot read the mapping file {}: {cause}", path.display())]
-    Read { path: PathBuf, cause: io::Error },
-    #[error("the mapping file {} is wrong: {cause}", path.display())]
-    Syntax { path: PathBuf, cause: Box<toml::de::Error> },
     #[error("{flag} {text:?}: {reason}")]
     Time { flag: &'static str, text: String, reason: TimeError },
     #[error("there is no field {0:?}; there are {fields}, cell_1_v and so on, and temperature_NAME_c", fields = field_names().join(", "))]
@@ -97,19 +90,11 @@ pub enum MappingError {
     UnitOfOne(String),
 }
 
-impl Mapping {
-    /// Reads a TOML file.
-    pub fn load(path: &Path) -> Result<Self, MappingError> {
-        let mut bytes = Vec::new();
-        let read = File::open(path).and_then(|file| file.take(MAX_MAPPING_BYTES + 1).read_to_end(&mut bytes));
-        let unreadable = |cause| MappingError::Read { path: path.into(), cause };
-        if read.map_err(unreadable)? as u64 > MAX_MAPPING_BYTES {
-            return Err(unreadable(io::Error::other("it is larger than the limit of 1 MiB")));
-        }
-        // A byte-order mark overrides either encoding.
-        let encoding = if str::from_utf8(&bytes).is_ok() { encoding_rs::UTF_8 } else { encoding_rs::WINDOWS_1252 };
-        let text = encoding.decode(&bytes).0;
-        toml::from_str(&text).map_err(|cause| MappingError::Syntax { path: path.into(), cause: Box::new(cause) })
+impl FromStr for Mapping {
+    type Err = toml::de::Error;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        toml::from_str(text)
     }
 }
 

@@ -1,12 +1,11 @@
 //! Reads what `packwatch export` wrote, back to the same readings.
 
+use std::cell::Cell;
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use csv::ByteRecord;
-use packwatch_model::{
-    Body, Event, Field, FieldMut, FieldType, MAX_CELLS, Name, Pack, Reading, Timestamp, Value, extra,
-};
+use packwatch_model::{Body, Event, Field, FieldMut, MAX_CELLS, Name, Pack, Reading, Timestamp, Value, extra};
 
 use super::options::Decimal;
 use super::packs::MAX_PACKS;
@@ -20,7 +19,8 @@ use super::time;
 use crate::export::{FIRST_TITLES, LENGTH_PREFIX, restore_text};
 
 pub(super) fn is_export(survey: &Survey) -> bool {
-    let has = |wanted: &str| survey.titles.iter().any(|title| title == wanted);
+    let titles = titles(survey);
+    let has = |wanted: &str| titles.iter().any(|title| title == wanted);
     ["time", "pack", "protocol", "suspect"].into_iter().all(has)
 }
 
@@ -56,6 +56,9 @@ pub(super) fn read(
         }
         visit(Event { time: Some(time), pack, body })?;
     }
+    if layout.unreadable.get() > 0 {
+        summary.explain("no value", format!("{} × text in place of a number", layout.unreadable.get()));
+    }
     if impossible > 0 {
         summary.explain("impossible", format!("{impossible} values, left out of their readings"));
     }
@@ -75,6 +78,9 @@ struct Layout {
     extra_lists: Vec<(Name, List)>,
     protection_count: Option<usize>,
     decimals: Vec<Decimal>,
+    has_space_after_delimiter: bool,
+    /// How many fields have had text in place of a number.
+    unreadable: Cell<u64>,
 }
 
 struct List {
@@ -84,7 +90,8 @@ struct List {
 
 impl Layout {
     fn of(survey: &Survey) -> Result<Self, Refusal> {
-        let mut free: BTreeMap<_, _> = survey.titles.iter().map(String::as_str).zip(0..).collect();
+        let titles = titles(survey);
+        let mut free: BTreeMap<_, _> = titles.iter().map(String::as_str).zip(0..).collect();
         let [_, _, identity @ ..] = FIRST_TITLES.map(|title| free.remove(title));
         let fields = Reading::FIELDS.iter().filter_map(|field| Some((field, free.remove(field.name)?))).collect();
         let protection_count = free.remove(format!("{LENGTH_PREFIX}protections").as_str());
@@ -95,7 +102,7 @@ impl Layout {
         let cells = list("cells_v", &|number| format!("cell_{number}_v"));
         // Exports of earlier releases give no lengths.
         let mut list_names = vec![extra::LEAD_RESISTANCES_OHM, extra::BALANCING_CELLS];
-        list_names.extend(survey.titles.iter().filter_map(|it| it.strip_prefix(LENGTH_PREFIX)?.strip_prefix("extra_")));
+        list_names.extend(titles.iter().filter_map(|it| it.strip_prefix(LENGTH_PREFIX)?.strip_prefix("extra_")));
         let extra_list =
             |name| (Name::new(name), list(&format!("extra_{name}"), &|number| format!("extra_{name}_{number}")));
         let extra_lists = list_names.into_iter().map(extra_list).collect();
@@ -118,15 +125,18 @@ impl Layout {
             extras: named("extra_", ""),
             extra_lists,
             protection_count,
+            has_space_after_delimiter: get(&survey.dialect.header_rows[survey.dialect.main_row], 1).starts_with(b" "),
+            unreadable: Cell::new(0),
             decimals: (0..survey.titles.len()).map(|column| survey.decimal(column).unwrap_or(Decimal::Point)).collect(),
         })
     }
 
     fn pack(&self, row: &ByteRecord) -> Pack {
-        let [site, name, protocol] = self.identity.map(|column| text(row, column?));
+        let [site, name, protocol] = self.identity.map(|column| self.text(row, column?));
         let mut pack = Pack::new(self.name.clone().or(name).unwrap_or_default(), protocol.unwrap_or_default());
         pack.id.site = site;
-        pack.labels = self.labels.iter().filter_map(|(key, column)| Some((key.clone(), text(row, *column)?))).collect();
+        pack.labels =
+            self.labels.iter().filter_map(|(key, column)| Some((key.clone(), self.text(row, *column)?))).collect();
         pack
     }
 
@@ -136,9 +146,11 @@ impl Layout {
             let written = field::text(get(row, *column));
             match field.get_mut(&mut reading) {
                 // These may have more digits than a double holds.
-                FieldMut::LongCount(place) | FieldMut::Code(place) => *place = written.parse().ok(),
+                FieldMut::LongCount(place) | FieldMut::Code(place) => {
+                    *place = written.parse().ok().or_else(|| Some(self.number(row, *column)? as u64));
+                }
                 FieldMut::Protections(place) => *place = Some(written.split_whitespace().map(Name::new).collect()),
-                place if field.field_type == FieldType::Number => plan::set(place, self.number(row, *column)),
+                place if field.field_type.is_number() => plan::set(place, self.number(row, *column)),
                 place => plan::set(
                     place,
                     Some(number::value(written.as_bytes(), Decimal::Point)).filter(|it| it.is_finite()),
@@ -164,7 +176,10 @@ impl Layout {
     }
 
     fn number(&self, row: &ByteRecord, column: usize) -> Option<f64> {
-        number::exact(get(row, column), self.decimals[column])
+        let written = field::trim(get(row, column));
+        let number = number::exact(written, self.decimals[column]);
+        self.unreadable.update(|count| count + u64::from(number.is_none() && !written.is_empty()));
+        number
     }
 
     fn list(&self, row: &ByteRecord, list: &List) -> Option<Vec<Option<f64>>> {
@@ -176,17 +191,28 @@ impl Layout {
 
     /// The export puts an apostrophe before a text that looks like a number or a flag.
     fn extra(&self, row: &ByteRecord, column: usize) -> Option<Value> {
-        let written = field::decode(get(row, column));
+        let written = field::decode(self.field(row, column));
         let digits = if self.decimals[column] == Decimal::Comma { written.replace(',', ".").into() } else { written };
         match (digits.parse::<f64>(), digits.to_ascii_lowercase().parse()) {
             (Ok(number), _) if number.is_finite() => Some(Value::Number(number)),
             (_, Ok(flag)) => Some(Value::Flag(flag)),
-            _ => text(row, column).map(Value::Text),
+            _ => self.text(row, column).map(Value::Text),
         }
+    }
+
+    fn text(&self, row: &ByteRecord, column: usize) -> Option<Name> {
+        let written = field::decode(self.field(row, column));
+        (!written.is_empty()).then(|| restore_text(&written).into())
+    }
+
+    /// Any other space belongs to the text.
+    fn field<'a>(&self, row: &'a ByteRecord, column: usize) -> &'a [u8] {
+        let field = get(row, column);
+        field.strip_prefix(b" ").filter(|_| self.has_space_after_delimiter).unwrap_or(field)
     }
 }
 
-fn text(row: &ByteRecord, column: usize) -> Option<Name> {
-    let written = field::decode(get(row, column));
-    (!written.is_empty()).then(|| restore_text(&written).into())
+/// The titles as the export wrote them, should a spreadsheet's user have made words of them.
+fn titles(survey: &Survey) -> Vec<String> {
+    survey.names.iter().map(|name| name.to_lowercase().replace(' ', "_")).collect()
 }

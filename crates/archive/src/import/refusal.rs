@@ -56,9 +56,7 @@ pub enum Refusal {
          or --timezone {after} for the second"
     )]
     RepeatedTime { time: DateTime, before: Offset, after: Offset },
-    #[error(
-        "{title:?} holds {example:?}, in which the comma could mark decimals or thousands; add --decimal comma or point"
-    )]
+    #[error("{title:?} holds {example:?}, which could have decimals or thousands; add --decimal comma or point")]
     Decimal { title: String, example: String },
     #[error(
         "{title:?} holds values such as {example}, whose unit is not clear; add --unit {field}=UNIT with {choices}"

@@ -13,6 +13,7 @@ use super::text::dialect::Dialect;
 use super::text::source::Source;
 use super::text::table::{Table, get};
 use super::text::{field, number};
+use super::unit::{Dimension, MILLIVOLT};
 
 /// A file, with its columns and a sample of its rows.
 pub(super) struct Survey<'a> {
@@ -23,6 +24,9 @@ pub(super) struct Survey<'a> {
     pub dialect: Dialect,
     pub titles: Vec<String>,
     pub headers: Vec<Header>,
+    /// The titles without what further rows of the header add.
+    pub names: Vec<String>,
+    name_headers: Vec<Header>,
     pub rows: Vec<ByteRecord>,
     /// For each column, the mark for decimals that its own values show.
     evident_decimals: Vec<Option<Decimal>>,
@@ -41,6 +45,7 @@ impl<'a> Survey<'a> {
             sampler.offer(row.as_slice().len() + row.len().max(width) * size_of::<usize>(), || compact(row));
         }
         let titles = std::mem::take(&mut table.titles);
+        let names = std::mem::take(&mut table.names);
         drop(table);
         let rows = sampler.finish();
         if rows.is_empty() {
@@ -58,6 +63,8 @@ impl<'a> Survey<'a> {
             headers: titles.iter().map(|title| Header::new(title)).collect(),
             evident_decimals: (0..titles.len()).map(evident_decimal).collect(),
             titles,
+            name_headers: names.iter().map(|name| Header::new(name)).collect(),
+            names,
             rows,
         })
     }
@@ -72,6 +79,12 @@ impl<'a> Survey<'a> {
         self.rows.iter().map(move |row| field::trim(get(row, column))).filter(|field| !field.is_empty())
     }
 
+    /// A field that is not UTF-8, as it is read. Nothing in a file says which code page it has.
+    pub(super) fn text_in_code_page(&self) -> Option<String> {
+        let mut fields = self.dialect.header_rows.iter().chain(&self.rows).flatten();
+        fields.find(|field| str::from_utf8(field).is_err()).map(|it| field::text(it).chars().take(40).collect())
+    }
+
     /// The column that the user gave for `field`, or else the one with the earliest of `names`.
     pub(super) fn column(&self, field: &'static str, names: &[&str]) -> Result<Option<usize>, Refusal> {
         match self.options.column(field) {
@@ -82,7 +95,7 @@ impl<'a> Survey<'a> {
 
     /// The column with the earliest of `names`.
     pub(super) fn named(&self, names: &[&str]) -> Option<usize> {
-        names.iter().find_map(|name| self.headers.iter().position(|header| header.is_any(&[name])))
+        names.iter().find_map(|name| self.name_headers.iter().position(|header| header.is_any(&[name])))
     }
 
     /// The mark for decimals in a column. Where its own values leave that open, the other columns decide.
@@ -96,14 +109,18 @@ impl<'a> Survey<'a> {
         if commas != points {
             return Ok(if commas > points { Decimal::Comma } else { Decimal::Point });
         }
-        let has_comma = |field: &&[u8]| field.contains(&b',') && number::exact(field, Decimal::Comma).is_some();
-        match self.fields(column).find(has_comma) {
-            None => Ok(Decimal::Point),
+        let example =
+            |mark| self.fields(column).find(|it| it.contains(&mark) && number::exact(it, Decimal::Comma).is_some());
+        let unclear =
+            |example| Refusal::Decimal { title: self.titles[column].clone(), example: field::text(example).into() };
+        // Nobody measures a battery in thousandths of a millivolt.
+        let is_millivolts = self.headers[column].unit(Dimension::Voltage) == Some(MILLIVOLT);
+        match (example(b','), example(b'.')) {
+            (Some(example), _) | (_, Some(example)) if is_millivolts => Err(unclear(example)),
+            (None, _) => Ok(Decimal::Point),
             // Semicolons are used because the comma is taken.
-            Some(_) if self.dialect.delimiter == b';' => Ok(Decimal::Comma),
-            Some(example) => {
-                Err(Refusal::Decimal { title: self.titles[column].clone(), example: field::text(example).into() })
-            }
+            (Some(_), _) if self.dialect.delimiter == b';' => Ok(Decimal::Comma),
+            (Some(example), _) => Err(unclear(example)),
         }
     }
 }

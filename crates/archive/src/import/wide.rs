@@ -13,6 +13,7 @@ use super::survey::Survey;
 use super::text::number;
 use super::text::table::{get, line};
 use super::time;
+use super::vocabulary::Term;
 
 pub(super) fn read(
     survey: &Survey,
@@ -21,9 +22,8 @@ pub(super) fn read(
 ) -> Result<(), Refusal> {
     let mut clock = time::clock(survey, summary)?;
     let mut packs = Packs::new(survey)?;
-    // A column whose numbers are ambiguous is refused only once it proves to be needed.
     let columns = 0..survey.titles.len();
-    let decimals: Vec<_> = columns.clone().map(|column| survey.decimal(column).unwrap_or(Decimal::Comma)).collect();
+    let decimals = columns.clone().map(|column| decimal(survey, column)).collect::<Result<Vec<_>, _>>()?;
 
     let mut rows = Vec::new();
     let mut sample_clock = clock.clone();
@@ -60,4 +60,13 @@ pub(super) fn read(
     converter.explain(summary);
     packs.explain(survey, summary);
     clock.finish(summary)
+}
+
+/// The numbers of a column that seems to be of no use may be ambiguous, unless it proves to be needed after all.
+fn decimal(survey: &Survey, column: usize) -> Result<Decimal, Refusal> {
+    let header = &survey.headers[column];
+    match survey.decimal(column) {
+        Err(_) if header.dimension().is_none() || header.has(Term::Decoy) => Ok(Decimal::Comma),
+        outcome => outcome,
+    }
 }

@@ -55,9 +55,14 @@ impl CsvArgs {
             columns: self.column.iter().cloned().collect(),
             units: self.unit.iter().cloned().collect(),
         };
-        let file = self.mapping.as_deref().map(Mapping::load).transpose().map_err(Failure::usage)?;
+        let file = self.mapping.as_deref().map(read_mapping).transpose()?;
         Options::new(flags, file.unwrap_or_default()).map_err(Failure::usage)
     }
+}
+
+fn read_mapping(path: &Path) -> Result<Mapping, Failure> {
+    let text = packwatch_config::read_text(path).map_err(Failure::usage)?;
+    text.parse().map_err(|error| Failure::usage(format!("the mapping file {} is wrong: {error}", path.display())))
 }
 
 /// The file's name, and under it what was taken for what.

@@ -67,6 +67,10 @@ impl<'a> Columns<'a> {
         keep_best(candidates, |column| self.is_kin[column]);
     }
 
+    pub(super) fn has_battery_name(&self) -> bool {
+        self.is_kin.contains(&true)
+    }
+
     pub(super) fn is_kin(&self, column: usize) -> bool {
         self.is_kin[column]
     }

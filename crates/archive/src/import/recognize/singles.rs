@@ -55,7 +55,7 @@ fn find(columns: &mut Columns, field: &'static str, cell_sum_v: Option<f64>) -> 
     };
     keep_best(&mut candidates, |column| adds_up(columns, column).is_some());
     let Some(column) = columns.choose(field, candidates)? else { return Ok(None) };
-    let unit = match columns.stated_unit(column, field).or(adds_up(columns, column)) {
+    let unit = match columns.options.unit(field).or(adds_up(columns, column)).or(columns.stated_unit(column, field)) {
         Some(unit) => unit,
         None => unit_by_values(columns, column, field)?,
     };

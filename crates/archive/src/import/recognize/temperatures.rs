@@ -134,7 +134,10 @@ fn probes(columns: &Columns, candidates: &[usize]) -> Vec<Series> {
     }
     let is_plain = |header: &Header| header.qualifiers().next().is_none();
     let is_the_batterys = |series: &Series| {
-        series.header.has_any(&[Term::Battery, Term::Pack, Term::Cell]) || columns.is_kin(series.members[0].column)
+        // A download from Home Assistant may have the whole house in it.
+        let is_among_strangers = columns.has_battery_name() || series.header.has_word("sensor");
+        let is_named = series.header.has_any(&[Term::Battery, Term::Pack, Term::Cell]);
+        is_named || columns.is_kin(series.members[0].column) || !is_among_strangers
     };
     let has_plain = all.iter().any(|series| is_plain(&series.header));
     all.retain(|series| {

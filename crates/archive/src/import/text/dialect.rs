@@ -24,6 +24,9 @@ pub(in crate::import) const MAX_COLUMNS: usize = 4096;
 pub(in crate::import) struct Dialect {
     pub delimiter: u8,
     is_utf16: bool,
+    /// Whether its lines end as on Windows.
+    pub is_crlf: bool,
+    header_line: usize,
     /// How many rows stand above the first with values, empty lines aside.
     pub rows_before: usize,
     /// The rows of the header. They come again where files were joined.
@@ -81,6 +84,8 @@ impl Dialect {
         Some(Self {
             delimiter,
             is_utf16: false,
+            is_crlf: head.windows(2).any(|pair| pair == b"\r\n"),
+            header_line: line_in(head, &rows[first].record),
             rows_before: values,
             header_rows: rows[first..=main + rows_below].iter().map(|row| row.record.clone()).collect(),
             main_row: main - first,
@@ -93,9 +98,15 @@ impl fmt::Display for Dialect {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let name = DELIMITERS.iter().find(|(delimiter, _)| *delimiter == self.delimiter).map_or("", |(_, name)| name);
         let encoding = if self.is_utf16 { "UTF-16, " } else { "" };
-        let line = self.header_rows[0].position().map_or(1, csv::Position::line);
-        write!(formatter, "{encoding}{name} between values, the header at line {line}")
+        write!(formatter, "{encoding}{name} between values, the header at line {}", self.header_line)
     }
+}
+
+/// The reader counts a row from the end of the one before, and so takes in any empty lines.
+fn line_in(head: &[u8], row: &ByteRecord) -> usize {
+    let start = row.position().map_or(0, |position| position.byte() as usize);
+    let before = head.iter().enumerate().take_while(|(at, byte)| *at < start || matches!(byte, b'\r' | b'\n'));
+    1 + before.filter(|(_, byte)| **byte == b'\n').count()
 }
 
 pub(super) fn reader(delimiter: u8) -> ReaderBuilder {

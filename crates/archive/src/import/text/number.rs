@@ -40,15 +40,16 @@ pub(in crate::import) fn unit(field: &[u8]) -> Option<Unit> {
 
 /// The mark for decimals, if the field can be read in only one way.
 pub(in crate::import) fn evident_decimal(field: &[u8]) -> Option<Decimal> {
-    let text = field::text(field);
+    let text = with_plain_signs(&field::text(field));
     let digits = split(&text)?.0;
     let last = digits.rfind(['.', ','])?;
     let is_comma = digits[last..].starts_with(',');
-    let (this, other) = if is_comma { (Decimal::Comma, Decimal::Point) } else { (Decimal::Point, Decimal::Comma) };
-    dressed(field, this).is_some().then_some(this).filter(|_| !is_grouped(digits, mark(this))).or_else(|| {
-        let has_several = digits.matches(mark(this)).count() > 1;
-        (has_several && is_grouped(digits, mark(this))).then_some(other)
-    })
+    let [this, other] = if is_comma { [Decimal::Comma, Decimal::Point] } else { [Decimal::Point, Decimal::Comma] };
+    if is_grouped(digits, mark(this)) {
+        let has_several_groups = digits.matches(mark(this)).count() > 1;
+        return has_several_groups.then_some(other);
+    }
+    dressed(field, this).map(|_| this)
 }
 
 fn mark(decimal: Decimal) -> char {
@@ -85,12 +86,17 @@ fn plain(field: &[u8], decimal: Decimal) -> Option<f64> {
 }
 
 fn dressed(field: &[u8], decimal: Decimal) -> Option<f64> {
+    // Text such as `unavailable` can fill whole columns, and should cost little.
+    if field.is_ascii() && !field.iter().any(u8::is_ascii_digit) {
+        return None;
+    }
     let text = field::text(field);
     if decimal == Decimal::Point
         && let Ok(number) = text.parse::<f64>()
     {
         return number.is_finite().then_some(number);
     }
+    let text = with_plain_signs(&text);
     let (digits, unit) = split(&text)?;
     let (whole, decimals) = digits.split_at(digits.find(mark(decimal)).unwrap_or(digits.len()));
     let separators = ['.', ',', ' ', '\'', '’', '\u{a0}', '\u{202f}'];
@@ -98,12 +104,26 @@ fn dressed(field: &[u8], decimal: Decimal) -> Option<f64> {
         Some(separator) => whole.replace(separator, ""),
         None => whole.to_owned(),
     };
-    let number: f64 = (whole + decimals).replace(',', ".").replace('−', "-").parse().ok()?;
+    let number: f64 = (whole + decimals).replace(',', ".").parse().ok()?;
     let number = match unit {
         Some(unit) if unit.dimension != Dimension::Temperature => unit.convert(number),
         _ => number,
     };
     number.is_finite().then_some(number)
+}
+
+/// Turns the full-width digits of East Asia into ours, and the accountants' `(5)` and `5-` into `-5`.
+fn with_plain_signs(text: &str) -> String {
+    let plain = |letter| match letter {
+        '−' => '-',
+        '！'..='～' => char::from((u32::from(letter) - u32::from('！')) as u8 + b'!'),
+        _ => letter,
+    };
+    let text: String = text.chars().map(plain).collect();
+    match text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')).or(text.strip_suffix('-')) {
+        Some(digits) => format!("-{digits}"),
+        None => text,
+    }
 }
 
 /// The number and the unit after it. Any other ending makes it no number.
@@ -117,7 +137,7 @@ fn split(text: &str) -> Option<(&str, Option<Unit>)> {
 
 /// Whether `separator` could stand between thousands, as in `1,234`.
 fn is_grouped(digits: &str, separator: char) -> bool {
-    let Some((first, rest)) = digits.trim_start_matches(['-', '+', '−']).split_once(separator) else { return false };
+    let Some((first, rest)) = digits.trim_start_matches(['-', '+']).split_once(separator) else { return false };
     let is_digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
     let starts_well = (1..=3).contains(&first.len()) && is_digits(first) && !first.starts_with('0');
     starts_well && rest.split(separator).all(|group| group.len() == 3 && is_digits(group))
@@ -147,6 +167,9 @@ mod tests {
             ("−0.5", Point, -0.5),
             ("+3.3E0", Point, 3.3),
             ("980 mA", Point, 0.98),
+            ("(10.5)", Point, -10.5),
+            ("10,5-", Comma, -10.5),
+            ("６．６", Point, 6.6),
             ("85%", Point, 85.0),
             ("77 °F", Point, 77.0),
             ("4.0200000000000005", Point, 4.02),

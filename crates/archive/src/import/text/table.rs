@@ -21,7 +21,7 @@ pub(in crate::import) struct Table<'a> {
     /// A later header can add to them.
     pub titles: Vec<String>,
     /// What each title is in the header's main row.
-    names: Vec<String>,
+    pub names: Vec<String>,
     /// Where each title's field is under the latest header, if that differs from the first.
     places: Option<Vec<Option<usize>>>,
     /// The place and the text of the first name, by which a later header is known.
@@ -89,14 +89,20 @@ impl<'a> Table<'a> {
     }
 
     fn read(&mut self) -> Result<bool, Refusal> {
-        let line = self.csv.position().line();
         self.csv.get_mut().row_bytes = 0;
         let outcome = self.csv.read_byte_record(&mut self.row);
         let meter = self.csv.get_ref();
+        // The reader counts a row from the end of the one before. It stops after a lone line feed, but before that of a pair.
+        let mut position = self.csv.position().clone();
+        let is_past_line_end = !self.dialect.is_crlf && !meter.has_ended && outcome.is_ok();
+        let line = position.line().saturating_sub(is_past_line_end.into()).max(1);
         let has_swallowed_lines = meter.has_ended && last(&self.row).contains(&b'\n');
         if meter.row_bytes > MAX_ROW_BYTES || has_swallowed_lines {
-            return Err(Refusal::EndlessRow { line });
+            let start = self.row.position().map_or(0, csv::Position::line);
+            return Err(Refusal::EndlessRow { line: start + u64::from(self.dialect.is_crlf) });
         }
+        position.set_line(line);
+        self.row.set_position(Some(position));
         Ok(outcome.map_err(io::Error::from)?)
     }
 

@@ -66,14 +66,13 @@ impl Clock {
     pub(in crate::import) fn time_ms(&mut self, row: &ByteRecord) -> Result<Option<i64>, Refusal> {
         let field = get(row, self.column);
         let number = || number::exact(field, self.decimal);
-        let in_range = |time_ms: f64| UNIX_MS.contains(&time_ms).then(|| time_ms.round() as i64);
         match self.form {
             Form::Unix { per_ms } => Ok(number().and_then(|ticks| in_range(ticks / per_ms))),
             Form::Elapsed { start, unit } => {
                 Ok(number().and_then(|ticks| in_range(start.as_millisecond() as f64 + unit.convert(ticks) * 1e3)))
             }
             Form::SpreadsheetDays => {
-                let wall_ms = number().and_then(|days| in_range((days - SPREADSHEET_EPOCH_DAYS) * DAY_MS as f64));
+                let wall_ms = number().and_then(spreadsheet_ms);
                 wall_ms.map_or(Ok(None), |wall_ms| self.wall.place(wall_ms, None, line(row)))
             }
             Form::ClockOnly { start } => {
@@ -86,8 +85,14 @@ impl Clock {
             }
             Form::Written { order, date_column } => {
                 let Some(stamp) = Stamp::parse(field) else { return Ok(None) };
-                let dated = date_column.map_or(Some(stamp), |column| Stamp::parse(get(row, column)));
-                let date_ms = dated.and_then(|dated| dated.date(order)).and_then(midnight_ms);
+                let written_ms = |stamp: Stamp| midnight_ms(stamp.date(order)?);
+                let date_ms = match date_column.map(|column| get(row, column)) {
+                    Some(date) => match Stamp::parse(date) {
+                        Some(stamp) => written_ms(stamp),
+                        None => number::exact(date, self.decimal).and_then(spreadsheet_ms),
+                    },
+                    None => written_ms(stamp),
+                };
                 let (Some(date_ms), Some(clock_ms)) = (date_ms, stamp.clock_ms()) else { return Ok(None) };
                 match stamp.offset_s {
                     Some(offset_s) => Ok(Some(date_ms + clock_ms - offset_s * 1000)),
@@ -106,6 +111,14 @@ impl Clock {
         }
         Ok(())
     }
+}
+
+fn in_range(time_ms: f64) -> Option<i64> {
+    UNIX_MS.contains(&time_ms).then(|| time_ms.round() as i64)
+}
+
+fn spreadsheet_ms(days: f64) -> Option<i64> {
+    in_range((days - SPREADSHEET_EPOCH_DAYS) * DAY_MS as f64)
 }
 
 /// The start of a date, as if it were in UTC.

@@ -129,7 +129,12 @@ fn content(survey: &Survey, column: usize) -> Option<Content> {
     let is_days = numbers.iter().all(|days| (36_526.0..73_000.0).contains(days))
         && median(numbers.windows(2).map(|pair| (pair[1] - pair[0]).abs())).is_some_and(|step| step < 0.05)
         && survey.headers[column].unit(Dimension::Time).is_none();
-    Some(if is_days { Content::SpreadsheetDays } else { content })
+    let has_times = numbers.iter().any(|days| days.fract() != 0.0);
+    Some(match (is_days, has_times) {
+        (false, _) => content,
+        (true, false) => Content::Date,
+        (true, true) => Content::SpreadsheetDays,
+    })
 }
 
 fn field_content(field: &[u8]) -> Option<Content> {

@@ -63,6 +63,10 @@ fn a_comma_that_could_mark_thousands() {
     let csv = "time\tvoltage\n2026-03-01 12:00\t13,250\n";
     assert_refused(csv, "", "add --decimal comma or point");
     assert_eq!(import(csv, "decimal = 'comma'").values(0), json!({ "voltage_v": 13.25 }));
+
+    let csv = "time;voltage (mV)\n2026-03-01 12:00;13.250\n";
+    assert_refused(csv, "", "\"13.250\", which could have decimals or thousands");
+    assert_eq!(import(csv, "decimal = 'comma'").values(0), json!({ "voltage_v": 13.25 }));
 }
 
 #[test]

@@ -55,3 +55,17 @@ fn an_export_of_the_first_release_is_read_too() {
     let first = json!({ "voltage_v": 13.2, "protections": [], "protections_raw": 0, "extra": { "lead_resistances_ohm": [0.05] } });
     assert_eq!([log.values(0), log.values(1)], [first, json!({ "voltage_v": 13.2 })]);
 }
+
+#[test]
+fn an_export_that_has_been_through_a_spreadsheet() {
+    let log = import(
+        "Time; Site; Pack; Protocol; Voltage V; Current A; Uptime S; Suspect; Extra Heating
+; ; ; ; V; A; s; ;
+2026-03-01T12:00:00.000Z; ; shed; jk; 13,2; #VALUE!; 5.000.000,0; FALSE; TRUE
+",
+        "",
+    );
+    assert_eq!(log.values(0), json!({ "voltage_v": 13.2, "uptime_s": 5_000_000, "extra": { "heating": true } }));
+    assert_eq!(log.events[0]["pack"], "shed");
+    log.assert_says("no value: 1 × text in place of a number");
+}

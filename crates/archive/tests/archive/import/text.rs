@@ -59,3 +59,14 @@ fn a_later_header_may_move_and_add_columns() {
         import("time,soc,voltage\n2026-03-01 12:00,80,13.2\ntime,voltage,temp,soc\n2026-03-01 12:01,13.1,21,79\n", "");
     assert_eq!(log.values(1), json!({ "voltage_v": 13.1, "soc_percent": 79.0, "temperatures_c": { "probe1": 21.0 } }));
 }
+
+#[test]
+fn lines_are_counted_as_an_editor_does_and_a_code_page_is_pointed_out() {
+    for line_end in ["\n", "\r\n"] {
+        let lines = ["Shed", "", "time,Temp (°C)", "2026-03-01 12:00,21", "", "restart,21", ""].join(line_end);
+        let log = import(lines.chars().map(|letter| letter as u8).collect::<Vec<_>>(), "");
+        log.assert_says("the header at line 3");
+        log.assert_says("without a readable time, at line 6");
+        log.assert_says("not UTF-8; if \"Temp (°C)\" is garbled");
+    }
+}

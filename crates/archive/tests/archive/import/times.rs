@@ -92,3 +92,9 @@ fn times_without_a_date_need_a_start() {
     assert_refused(log(&["0", "1500"]), "start = '2026-03-01 9:00'", "--unit time=UNIT");
     assert_eq!(times(&["0", "1500"], "start = '2026-03-01 9:00'\nunits.time = 'ms'")[1], "2026-03-01T09:00:01.5Z");
 }
+
+#[test]
+fn a_spreadsheets_number_for_the_date_beside_a_time_of_day() {
+    let log = import("Date,Time,Voltage\n46106,23:50,13.2\n46106,23:55,13.2\n46106,23:59,13.2\n46107,0:05,13.2\n", "");
+    assert_eq!([&log.events[0]["time"], &log.events[3]["time"]], ["2026-03-25T23:50:00Z", "2026-03-26T00:05:00Z"]);
+}
