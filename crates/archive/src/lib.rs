@@ -1,8 +1,8 @@
 //! History on disk, as Parquet files. It knows nothing of the collector.
 //!
 //! [`schema`] and [`layout`] are the format, and a [`write::Writer`] makes the files. An [`Archive`] streams the events
-//! that a [`Filter`] selects, and [`export`] writes them out. [`import`] adds other loggers' files. Memory grows with the number of packs, and hardly with
-//! the number of readings.
+//! that a [`Filter`] selects, and [`export`] writes them out. [`import`] adds other loggers' files. Memory grows with
+//! the number of packs, and hardly with the number of readings.
 
 mod error;
 mod export;

@@ -1,7 +1,7 @@
 //! Reads a file that has a row for each change of one sensor, as Home Assistant and InfluxDB write them.
 //!
-//! The changes are sorted by time, and those that one poll caused are gathered into a row. From there on, each sensor is
-//! a column like any other.
+//! The changes are sorted by time, and those that one poll caused are gathered into a row. From there on, each sensor
+//! is a column like any other.
 
 use std::collections::HashMap;
 
@@ -105,7 +105,8 @@ impl Sensors {
         if self.titles.len() >= MAX_COLUMNS {
             return Err(Refusal::TooMany { what: "sensors", limit: MAX_COLUMNS });
         }
-        // Home Assistant puts a sensor into InfluxDB as the field `value` of a measurement that is named after its unit.
+        // Home Assistant puts a sensor into InfluxDB as the field `value` of a measurement that is named after its
+        // unit.
         let unit_of = |text: &[u8]| Unit::named(&field::text(text).to_lowercase());
         let is_name = |part: &&[u8]| !part.is_empty() && *part != b"value" && unit_of(part).is_none();
         let mut names: Vec<_> = parts().filter(is_name).map(field::decode).collect();

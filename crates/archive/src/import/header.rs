@@ -63,6 +63,10 @@ impl Header {
         self.words.iter().enumerate().filter_map(|(place, word)| Some((place, word.parse().ok()?)))
     }
 
+    pub(super) fn ends_in_number(&self) -> bool {
+        self.numbers().any(|(place, _)| place + 1 == self.words.len())
+    }
+
     /// What its words say that it measures, or else its unit.
     pub(super) fn dimension(&self) -> Option<Dimension> {
         // A lone letter may be a name, as in `Pack A voltage`. A longer unit is believed over the words.

@@ -1,8 +1,8 @@
 //! Adds files to a history, each reading once.
 //!
 //! A file's readings are written to a hidden folder, and moved to their places only once all of it has been read. So a
-//! file that is refused leaves nothing. What a history holds is learnt from its finished files alone, so after a run that
-//! died the next adds just what is missing. The collector's own hidden folder, lock and journal are not touched.
+//! file that is refused leaves nothing. What a history holds is learnt from its finished files alone, so after a run
+//! that died the next adds just what is missing. The collector's own hidden folder, lock and journal are not touched.
 
 use std::fs::{self, File, TryLockError};
 use std::io;
@@ -43,7 +43,8 @@ pub struct History {
 }
 
 impl History {
-    /// Opens a Parquet folder or a collector's `data_dir`, or makes the former. `on_wait` is called if another import has it.
+    /// Opens a Parquet folder or a collector's `data_dir`, or makes the former. `on_wait` is called if another import
+    /// has it.
     pub fn open(folder: &Path, on_wait: impl FnOnce()) -> Result<Self, ImportError> {
         let is_data_dir = ["journal", "parquet"].iter().any(|name| folder.join(name).is_dir())
             && !folder.join(layout::folder(Kind::Reading)).is_dir();

@@ -82,7 +82,10 @@ pub enum CurrentSign {
 pub enum MappingError {
     #[error("{flag} {text:?}: {reason}")]
     Time { flag: &'static str, text: String, reason: TimeError },
-    #[error("there is no field {0:?}; there are {fields}, cell_1_v and so on, and temperature_NAME_c", fields = field_names().join(", "))]
+    #[error(
+        "there is no field {0:?}; there are {fields}, cell_1_v and so on, and temperature_NAME_c",
+        fields = field_names().join(", ")
+    )]
     UnknownField(String),
     #[error("{text:?} is no unit for {field}; write one such as mV, 0.1A, mAh, %, F, C+40 or ms")]
     Unit { field: String, text: String },

@@ -68,8 +68,8 @@ pub enum Refusal {
     )]
     Sign { title: String },
     #[error(
-        "{title:?} has one sign both in charge and in discharge, so its direction is unknown; name a signed column with \
-         --column current_a=HEADER, or do without by --column current_a="
+        "{title:?} has one sign both in charge and in discharge, so its direction is unknown; name a signed column \
+         with --column current_a=HEADER, or do without by --column current_a="
     )]
     Unsigned { title: String },
     #[error("{name:?} cannot name a pack ({reason}); give one with --name")]

@@ -15,7 +15,8 @@ const FILE_BYTES: u64 = 64 << 20;
 /// The memory for readings that wait to be sorted.
 const MAX_WAITING_BYTES: usize = 16 << 20;
 
-/// A writer wants readings by day and pack. Those that come so pass straight through, and the others are sorted in batches.
+/// A writer wants readings by day and pack. Those that come so pass straight through, and the others are sorted in
+/// batches.
 pub(super) struct Staging<'a> {
     folder: &'a Path,
     /// With the day and the pack of its last reading.

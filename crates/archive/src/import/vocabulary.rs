@@ -1,7 +1,7 @@
 //! The words that loggers use in their headers. A new logger mostly needs no more than a word here.
 //!
-//! They come from the logs and manuals of LeafSpy, Soul EV Spy, Torque, Orion's utility, Victron's VRM, Batrium, batmon,
-//! ESPHome's BMS components, the tools of JK and JBD, and Chinese cars' telemetry.
+//! They come from the logs and manuals of LeafSpy, Soul EV Spy, Torque, Orion's utility, Victron's VRM, Batrium,
+//! batmon, ESPHome's BMS components, the tools of JK and JBD, and Chinese cars' telemetry.
 
 use std::collections::HashMap;
 use std::sync::LazyLock;

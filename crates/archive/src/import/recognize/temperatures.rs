@@ -112,7 +112,7 @@ fn candidates(columns: &Columns) -> Vec<usize> {
     });
     candidates.retain(|column| columns.has_numbers(*column));
     // A plain `Temp 2` is this battery's too, whatever the headers of its cells start with.
-    let is_plain = |header: &Header| header.qualifiers().all(|word| header.words.last().is_some_and(|it| it == word));
+    let is_plain = |header: &Header| header.qualifiers().count() == usize::from(header.ends_in_number());
     let has_kin = candidates.iter().any(|column| columns.is_kin(*column));
     candidates.retain(|column| !has_kin || columns.is_kin(*column) || is_plain(&columns.headers[*column]));
 
@@ -126,7 +126,8 @@ fn candidates(columns: &Columns) -> Vec<usize> {
     candidates
 }
 
-/// The longest series first. A sensor with a name that we do not know counts only if it is the battery's and the only kind.
+/// The longest series first. A sensor with a name that we do not know counts only if it is the battery's and the only
+/// kind.
 fn probes(columns: &Columns, candidates: &[usize]) -> Vec<Series> {
     let mut all = Series::among(columns, candidates);
     for column in candidates.iter().copied().filter(|column| columns.headers[*column].numbers().next().is_none()) {

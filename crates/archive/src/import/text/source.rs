@@ -2,12 +2,12 @@
 
 use std::fs::File;
 use std::io::{self, Read};
+use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use indicatif::ProgressBar;
 
 use crate::import::refusal::Refusal;
 use crate::read::progress_bar;
@@ -54,7 +54,7 @@ impl Source {
 
     /// The text from its start, with a progress bar if that has a label.
     pub(in crate::import) fn text(&self, label: Option<&'static str>) -> Box<dyn Read + '_> {
-        let bar: ProgressBar = progress_bar(label, self.bytes);
+        let bar = progress_bar(label, self.bytes);
         let bytes = bar.wrap_read(FilePart::new(&self.file, 0..self.bytes));
         match self.utf16 {
             Some(encoding) => Box::new(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(bytes)),
@@ -66,11 +66,11 @@ impl Source {
 /// Reads a range of a file, whoever else reads that file.
 pub(in crate::import) struct FilePart<'a> {
     file: &'a File,
-    rest: std::ops::Range<u64>,
+    rest: Range<u64>,
 }
 
 impl<'a> FilePart<'a> {
-    pub(in crate::import) fn new(file: &'a File, range: std::ops::Range<u64>) -> Self {
+    pub(in crate::import) fn new(file: &'a File, range: Range<u64>) -> Self {
         Self { file, rest: range }
     }
 }

@@ -92,7 +92,8 @@ impl<'a> Table<'a> {
         self.csv.get_mut().row_bytes = 0;
         let outcome = self.csv.read_byte_record(&mut self.row);
         let meter = self.csv.get_ref();
-        // The reader counts a row from the end of the one before. It stops after a lone line feed, but before that of a pair.
+        // The reader counts a row from the end of the one before. It stops after a lone line feed, but before that of a
+        // pair.
         let mut position = self.csv.position().clone();
         let is_past_line_end = !self.dialect.is_crlf && !meter.has_ended && outcome.is_ok();
         let line = position.line().saturating_sub(is_past_line_end.into()).max(1);

@@ -48,18 +48,21 @@ pub(super) fn find(
         return Ok((only.order, ", as the dates allow nothing else"));
     }
 
-    let clues: [(&dyn Fn(&&Trial) -> bool, _); 2] = [
-        (&|trial| trial.runs_through_midnight(), ", as the log runs on through midnight"),
-        (&|trial| trial.is_named_in(&survey.stem), ", as in the name of the file"),
-    ];
-    for (clue, reason) in clues {
-        if let [only] = trials.iter().filter(clue).collect::<Vec<_>>()[..] {
-            return Ok((only.order, reason));
-        }
+    if let Some(order) = only(&trials, Trial::runs_through_midnight) {
+        return Ok((order, ", as the log runs on through midnight"));
+    }
+    if let Some(order) = only(&trials, |trial| trial.is_named_in(&survey.stem)) {
+        return Ok((order, ", as in the name of the file"));
     }
     let mut pairs = trials[0].times.iter().zip(&trials[1].times).map(|(first, second)| (first.0, second.0));
     let (first, second) = pairs.find(|(first, second)| first != second).unwrap_or_default();
     Err(Refusal::DateOrder { example: field::text(example).into(), first, second })
+}
+
+/// The order of the one trial that `fits`.
+fn only(trials: &[Trial], fits: impl Fn(&Trial) -> bool) -> Option<DateOrder> {
+    let mut fitting = trials.iter().filter(|trial| fits(trial));
+    fitting.next().filter(|_| fitting.next().is_none()).map(|trial| trial.order)
 }
 
 impl Trial {
