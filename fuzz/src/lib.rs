@@ -25,7 +25,7 @@ pub struct Parser {
 }
 
 /// Everything to fuzz.
-pub const PARSERS: [Parser; 11] = [
+pub const PARSERS: [Parser; 13] = [
     Parser { name: "bytes", feed: drivers::bytes },
     Parser { name: "can", feed: drivers::can },
     Parser { name: "dbc", feed: drivers::dbc },
