@@ -6,6 +6,7 @@
 
 mod driver;
 mod fleet;
+mod history;
 mod latency;
 mod load;
 mod offline;
@@ -17,12 +18,13 @@ mod usage;
 
 use std::process::ExitCode;
 
-const SUITES: [(&str, fn()); 6] = [
+const SUITES: [(&str, fn()); 7] = [
     ("driver", driver::run),
     ("pipeline", pipeline::run),
     ("small", small::run),
     ("fleet", fleet::run),
     ("offline", offline::run),
+    ("history", history::run),
     ("soak", soak::run),
 ];
 

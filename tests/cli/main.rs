@@ -12,6 +12,7 @@ mod decode;
 mod esphome;
 mod faults;
 mod first_contact;
+mod history;
 mod import;
 mod influx;
 mod metrics;

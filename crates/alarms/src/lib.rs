@@ -19,6 +19,7 @@ mod rule;
 mod rulebook;
 mod saved;
 mod settings;
+mod topic;
 mod tracker;
 mod watched;
 
@@ -27,3 +28,4 @@ pub use engine::Engine;
 pub use lint::{PackProfile, idle_rules};
 pub use policy::Policy;
 pub use saved::{STATE_PREFIX, StateChange};
+pub use topic::Topic;

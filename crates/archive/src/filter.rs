@@ -11,6 +11,8 @@ use crate::time_text::{self, Edge, TimeError};
 pub struct Filter {
     /// Each is `NAME` or `SITE/NAME`. None means all.
     pub packs: Vec<String>,
+    /// If this is given, its namesakes at other sites are left out.
+    pub only: Option<PackId>,
     /// In milliseconds since 1970.
     pub span_ms: Range<i64>,
     /// Where days start, and in which times are shown.
@@ -43,7 +45,12 @@ impl Filter {
         if span_ms.is_empty() {
             return Err(wrong("--to", to.unwrap_or_default(), TimeError::EndsBeforeStart));
         }
-        Ok(Self { packs, span_ms, zone })
+        Ok(Self { packs, only: None, span_ms, zone })
+    }
+
+    /// One pack within a span of milliseconds, in UTC.
+    pub fn of_pack(id: &PackId, span_ms: Range<i64>) -> Self {
+        Self { packs: vec![id.name.to_string()], only: Some(id.clone()), span_ms, ..Self::default() }
     }
 
     /// The same packs at any time.
@@ -51,8 +58,17 @@ impl Filter {
         Self { span_ms: i64::MIN..i64::MAX, ..self.clone() }
     }
 
+    /// What the wanted packs may be called without their sites. Any slash may follow a site, or be part of a name.
+    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
+        self.packs.iter().flat_map(|wanted| {
+            let after_slashes = wanted.match_indices('/').map(|(at, _)| &wanted[at + 1..]);
+            after_slashes.chain([wanted.as_str()])
+        })
+    }
+
     pub(crate) fn wants(&self, id: &PackId) -> bool {
-        self.packs.is_empty() || self.packs.iter().any(|wanted| id.is_called(wanted))
+        let is_named = self.packs.is_empty() || self.packs.iter().any(|wanted| id.is_called(wanted));
+        is_named && self.only.as_ref().is_none_or(|only| only == id)
     }
 
     /// Whether anything from `first_ms` to `last_ms`, both included, is wanted.
@@ -64,6 +80,6 @@ impl Filter {
 impl Default for Filter {
     /// Everything, in UTC.
     fn default() -> Self {
-        Self { packs: Vec::new(), span_ms: i64::MIN..i64::MAX, zone: TimeZone::UTC }
+        Self { packs: Vec::new(), only: None, span_ms: i64::MIN..i64::MAX, zone: TimeZone::UTC }
     }
 }

@@ -5,9 +5,10 @@
 
 use std::fs;
 use std::io;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use jiff::civil::DateTime;
+use jiff::civil::{Date, DateTime};
 use jiff::tz::Offset;
 use packwatch_model::{Event, Kind, Timestamp};
 
@@ -93,6 +94,26 @@ pub(crate) fn path(kind: Kind, newest: Timestamp, origin_id: u64, random: u32) -
 pub(crate) fn day_folder(kind: Kind, day: Day) -> PathBuf {
     let midnight = Timestamp::from_millisecond(day.0 * DAY_MS).unwrap_or(Timestamp::MIN);
     format!("{}/{DATE_PREFIX}{}", folder(kind), midnight.strftime("%Y-%m-%d")).into()
+}
+
+/// The times of the events in a folder such as `date=2026-03-01`.
+pub(crate) fn span_ms(folder: &Path) -> Option<Range<i64>> {
+    let date: Date = folder.file_name()?.to_str()?.strip_prefix(DATE_PREFIX)?.parse().ok()?;
+    let start_ms = Offset::UTC.to_timestamp(date.into()).ok()?.as_millisecond();
+    Some(start_ms..start_ms + DAY_MS)
+}
+
+/// Where the oldest of the folders for `kind` under `roots` begins.
+pub(crate) fn oldest_day_ms(roots: &[PathBuf], kind: Kind) -> Option<i64> {
+    let dates = roots.iter().flat_map(|root| entries(&root.join(folder(kind))).unwrap_or_default());
+    dates.filter_map(|date| span_ms(&date.path())).map(|span_ms| span_ms.start).min()
+}
+
+/// Whether packwatch wrote the file at `path`, and its name says that all its events are before `time_ms`.
+pub(crate) fn ends_before(kind: Kind, path: &Path, time_ms: i64) -> bool {
+    let below_root = path.ancestors().nth(3).and_then(|root| path.strip_prefix(root).ok());
+    let newest = below_root.and_then(|found| newest_if_ours(kind, found));
+    newest.is_some_and(|newest| newest.as_millisecond() + 1000 <= time_ms)
 }
 
 fn newest_if_ours(kind: Kind, found: &Path) -> Option<Timestamp> {

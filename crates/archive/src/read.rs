@@ -1,6 +1,7 @@
-//! Streams the events in a folder of Parquet files.
+//! Streams the events in a folder of Parquet files, and those that still wait in a journal.
 //!
-//! Opening reads only footers (`catalog.rs`). A scan then takes the row groups that may matter, oldest first, turns
+//! Opening notes what there is (`listing.rs`), and reads only footers (`catalog.rs`).
+//! A scan then takes the row groups that may matter, oldest first, turns
 //! their rows into events (`decode.rs`), and holds each event back until no unread group can have an earlier one
 //! (`merge.rs`).
 
@@ -9,6 +10,8 @@ mod column;
 mod conform;
 mod decode;
 mod file;
+mod journal;
+mod listing;
 mod merge;
 mod omissions;
 mod scan;
@@ -20,6 +23,9 @@ use std::path::{Path, PathBuf};
 use catalog::{Catalog, Group};
 use file::Reader;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+pub use journal::{Journal, Waiting, Wanted, bookmarks};
+pub use listing::Store;
+pub(crate) use listing::{ListedFile, Listing};
 use merge::Merge;
 use omissions::SkipReason;
 pub use omissions::{Omissions, SkippedFile};
@@ -30,15 +36,18 @@ use crate::error::Error;
 use crate::filter::Filter;
 
 const MAX_NAMED_PACKS: usize = 20;
+/// A year of hourly files.
+const MAX_BOUNDED_FILES: usize = 10_000;
 
 /// A folder of Parquet files, and what to look at in it.
 pub struct Archive {
-    roots: Vec<PathBuf>,
+    store: Store,
     /// What messages call it.
     shown: PathBuf,
     filter: Filter,
     catalog: Catalog,
     omissions: Omissions,
+    shows_progress: bool,
 }
 
 impl Archive {
@@ -49,9 +58,36 @@ impl Archive {
 
     /// The same for several folders and files, which are read as one.
     pub fn open_all(roots: Vec<PathBuf>, filter: Filter) -> Result<Self, Error> {
-        let mut omissions = Omissions::default();
-        let catalog = Catalog::new(&roots, &filter, &mut omissions)?;
-        Ok(Self { shown: roots.first().cloned().unwrap_or_default(), roots, filter, catalog, omissions })
+        Self::open_store(Store { roots, journals: Vec::new() }, filter)
+    }
+
+    /// The same for all of `store`. It holds each event that is there now once, whatever a collector does meanwhile.
+    pub fn open_store(store: Store, filter: Filter) -> Result<Self, Error> {
+        let archive = Self::open_unattended(&store, filter)?;
+        let shown = store.roots.first().cloned().unwrap_or_default();
+        Ok(Self { store, shown, shows_progress: true, ..archive })
+    }
+
+    /// The same for a collector's own use. It draws no progress bar, and reads nothing more to explain an error.
+    pub fn open_unattended(store: &Store, filter: Filter) -> Result<Self, Error> {
+        Ok(Self::of_listing(Listing::take(store, None, &filter)?, filter))
+    }
+
+    /// The same for readings alone. `None` if a scan would go through more than `max_rows`, or through too many files.
+    pub fn open_readings(store: &Store, filter: Filter, max_rows: u64) -> Result<Option<Self>, Error> {
+        let listing = Listing::take(store, Some(Kind::Reading), &filter)?;
+        if listing.files.len() > MAX_BOUNDED_FILES {
+            return Ok(None);
+        }
+        let archive = Self::of_listing(listing, filter);
+        let groups = archive.catalog.groups.iter().filter(|group| group.may_match(&archive.filter));
+        let rows: u64 = groups.map(|group| group.rows).sum();
+        Ok((rows <= max_rows).then_some(archive))
+    }
+
+    pub(crate) fn of_listing(listing: Listing, filter: Filter) -> Self {
+        let (catalog, omissions) = Catalog::new(listing, &filter);
+        Self { store: Store::default(), shown: PathBuf::new(), filter, catalog, omissions, shows_progress: false }
     }
 
     /// Has messages name `path`, as for a temporary folder that was made from it.
@@ -70,27 +106,28 @@ impl Archive {
         &self.omissions
     }
 
+    /// Whether opening it again may give events that it lacks.
+    pub(crate) fn has_missed_events(&self) -> bool {
+        self.omissions.has_vanished_file || self.omissions.journal.is_some()
+    }
+
     /// Gives `visit` each wanted event once, and each pack's in the order of their times.
     pub fn scan(&mut self, scan: &Scan, mut visit: impl FnMut(&Event) -> io::Result<()>) -> io::Result<()> {
         let is_wanted = |group: &&Group| group.kind == scan.kind && group.may_match(scan.filter);
         let groups: Vec<_> = self.catalog.groups.iter().filter(is_wanted).collect();
-        let bar = progress_bar(scan.progress, groups.iter().map(|group| group.rows).sum());
+        let bar =
+            progress_bar(scan.progress.filter(|_| self.shows_progress), groups.iter().map(|group| group.rows).sum());
         let mut merge = Merge::new(scan.order);
         let mut reader = Reader::new(scan, &self.catalog.renames);
         for (index, group) in groups.iter().enumerate() {
-            let path = &self.catalog.files[group.file];
-            let damage = match reader.open(path, group.index) {
-                Ok(mut batches) => loop {
-                    match reader.next_events(&mut batches) {
-                        Ok(Some(events)) => merge.add(events, group.file, &mut visit)?,
-                        Ok(None) => break None,
-                        Err(damage) => break Some(damage),
+            match group.file.map(|file| &self.catalog.files[file]) {
+                Some(file) => {
+                    let add = |events| merge.add(events, group.file, &mut visit);
+                    if let Some(damage) = reader.read_group(file, group.index, add)? {
+                        self.omissions.skip(&file.path, SkipReason::of_rows(damage));
                     }
-                },
-                Err(damage) => Some(damage),
-            };
-            if let Some(damage) = damage {
-                self.omissions.skip(path, SkipReason::of_rows(damage));
+                }
+                None => merge.add(reader.waiting_events(&self.catalog.waiting[group.index])?, None, &mut visit)?,
             }
             merge.release(group, &groups[index + 1..], &mut visit)?;
             bar.inc(group.rows);
@@ -110,7 +147,7 @@ impl Archive {
         if missing.is_none() && !found.is_empty() {
             return Ok(());
         }
-        let contents = Contents::of(&self.roots, missing.map(String::as_str))?;
+        let contents = Contents::of(&self.store, missing.map(String::as_str))?;
         let path = self.shown.clone();
         if contents.first <= contents.last {
             let local = |time| self.filter.zone.to_datetime(time).strftime("%Y-%m-%d %H:%M");
@@ -121,7 +158,7 @@ impl Archive {
             return Err(Error::NoReadings { path, remedy });
         }
         let Some(name) = missing.filter(|_| !contents.packs.is_empty()) else {
-            let remedy = "name a collector's data_dir, which gets new Parquet files every `rotate_every` and at exit";
+            let remedy = "name a collector's data_dir, or its Parquet folder if that is elsewhere";
             return Err(Error::NoReadings { path, remedy: remedy.into() });
         };
         let named = contents.packs.iter().take(MAX_NAMED_PACKS);
@@ -141,11 +178,11 @@ struct Contents {
 
 impl Contents {
     /// Without a `pack`, the times are those of all packs.
-    fn of(roots: &[PathBuf], pack: Option<&str>) -> Result<Self, Error> {
+    fn of(store: &Store, pack: Option<&str>) -> Result<Self, Error> {
         let mut contents = Self { packs: BTreeSet::new(), first: Timestamp::MAX, last: Timestamp::MIN };
         let filter = &Filter::default();
         let scan = Scan { kind: Kind::Reading, filter, columns: Some(&[]), order: Order::EachPack, progress: None };
-        Archive::open_all(roots.into(), Filter::default())?.scan(&scan, |event| {
+        Archive::open_store(store.clone(), Filter::default())?.scan(&scan, |event| {
             contents.packs.insert(event.pack.id.clone());
             if let Some(time) = event.time
                 && pack.is_none_or(|name| event.pack.id.is_called(name))

@@ -2,12 +2,15 @@
 //!
 //! They stand in `renames.jsonl` at the root, one on each line, and apply in that order.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::Path;
 
 use packwatch_model::{Name, PackId, Timestamp};
 use serde::{Deserialize, Serialize};
+
+use crate::filter::Filter;
 
 /// The name of the file.
 pub const FILE: &str = "renames.jsonl";
@@ -50,7 +53,7 @@ pub fn append(root: &Path, renames: &[Rename]) -> io::Result<()> {
 }
 
 /// The renames of an archive.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Renames(Vec<Rename>);
 
 impl Renames {
@@ -81,6 +84,28 @@ impl Renames {
             }
         }
         id
+    }
+
+    /// Every name, without its site, under which the packs of `filter` may be stored. None means all.
+    pub(crate) fn stored_names<'a>(&'a self, filter: &'a Filter) -> BTreeSet<&'a str> {
+        let mut names: BTreeSet<_> = filter.names().collect();
+        for rename in self.0.iter().rev() {
+            if let Names::Pack { old, new, .. } = &rename.names
+                && names.contains(new.as_str())
+            {
+                names.insert(old);
+            }
+        }
+        names
+    }
+
+    /// Those that can change which events `filter` selects.
+    pub(crate) fn concerning<'a>(&'a self, filter: &'a Filter) -> impl Iterator<Item = &'a Rename> {
+        let names = self.stored_names(filter);
+        self.at(filter.span_ms.start).filter(move |rename| match &rename.names {
+            Names::Pack { old, .. } => names.is_empty() || names.contains(old.as_str()),
+            Names::Site { .. } => true,
+        })
     }
 
     fn at(&self, time_ms: i64) -> impl Iterator<Item = &Rename> {

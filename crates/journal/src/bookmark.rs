@@ -36,6 +36,11 @@ impl Bookmark {
         bookmark
     }
 
+    /// Whether the destination has all of `row`.
+    pub(crate) fn has_passed(&self, row: &Row) -> bool {
+        self.runs.iter().rev().any(|(run_id, end)| *run_id == row.run_id && *end >= row.end())
+    }
+
     /// Moves past `row`. Returns the position before which the destination had the events of its run already.
     pub(crate) fn pass(&mut self, row: &Row) -> u64 {
         let known = self.runs.iter().rposition(|(run_id, _)| *run_id == row.run_id);

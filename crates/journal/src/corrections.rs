@@ -41,6 +41,11 @@ impl Corrections {
         self.0.extract_if(.., |correction| correction.end + (MAX_EVENTS as u64) < floor).count() > 0
     }
 
+    /// By how much the times of `era` move for a sink that has not been given them.
+    pub(crate) fn whole_shift_ms(&self, era: Era) -> i64 {
+        self.0.iter().filter(|correction| correction.eras.contains(&era)).map(|correction| correction.shift_ms).sum()
+    }
+
     /// By how much the times of `era` in `row` move for `sink`.
     pub(crate) fn shift_ms(&self, sink: &str, row: &Row, era: Era) -> i64 {
         let is_new_to_sink =

@@ -33,6 +33,7 @@ mod record;
 mod salvage;
 mod space;
 mod state;
+mod tail;
 mod unsynced;
 mod writer;
 
@@ -44,4 +45,5 @@ pub use error::JournalError;
 pub use journal::{Journal, Urgency};
 pub use reader::{Batch, Entry, Position, Reader, Runs};
 pub use space::watch_free_space;
-pub use writer::{CopyReader, CopyWriter};
+pub use tail::{StoredTail, TailDecoder};
+pub use writer::{CopyReader, CopyWriter, LiveTail};

@@ -113,6 +113,19 @@ impl<'a> Record<'a> {
         [&crc32fast::hash(&rest).to_le_bytes()[..], &rest].concat()
     }
 
+    /// Adds it to a series of records, each after its length.
+    pub(crate) fn append_to(&self, series: &mut Vec<u8>, journal_id: u64) {
+        let record = self.to_bytes(journal_id);
+        series.extend((record.len() as u32).to_le_bytes());
+        series.extend(record);
+    }
+
+    /// Takes the first from such a series.
+    pub(crate) fn take_from(series: &mut &'a [u8]) -> Option<(u64, Self)> {
+        let length = u32::from_le_bytes(take(series)?);
+        Self::from_bytes(series.split_off(..length as usize)?)
+    }
+
     /// The journal's id and the record, unless it is damaged.
     pub(crate) fn from_bytes(mut bytes: &'a [u8]) -> Option<(u64, Self)> {
         let bytes = &mut bytes;

@@ -56,6 +56,18 @@ impl Unsynced {
         }
     }
 
+    /// The row that is being filled, as it would be if it were closed now.
+    pub(crate) fn open_row(&mut self, head: &Head) -> Option<Row> {
+        let count = self.open.len() as u16;
+        (count > 0).then(|| Row {
+            run_id: self.run_id,
+            first: head.end[Lane::Events],
+            sequence: head.sequence - u64::from(count),
+            count,
+            batch: self.open.batch().into(),
+        })
+    }
+
     pub(crate) fn rows(&self, lane: Lane) -> impl Iterator<Item = &Row> {
         self.rows[lane].iter()
     }

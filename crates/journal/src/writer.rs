@@ -4,6 +4,7 @@ mod copy;
 mod health;
 mod reading;
 mod rename;
+mod tail;
 
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
@@ -17,6 +18,7 @@ use packwatch_live::Component;
 use packwatch_model::{PackId, Totals};
 use parking_lot::Mutex;
 pub(crate) use reading::{Request, Rows};
+pub use tail::LiveTail;
 use tokio::sync::oneshot;
 
 use crate::clock::{ClockStep, ClockWatch, TimeSource};

@@ -23,6 +23,7 @@ use tokio::time::{MissedTickBehavior, timeout};
 use crate::configuration::{Configuration, GlobalConfig, Output};
 use crate::control;
 use crate::failure::Failure;
+use crate::history::History;
 use crate::service::{Request, Signals, notify};
 use crate::sources::Input;
 use crate::task::{OnFailure, Task};
@@ -38,6 +39,7 @@ const DRAIN_TIMEOUT: Duration = Duration::from_secs(20);
 pub(crate) struct Collector {
     pub(crate) address: std::net::SocketAddr,
     pipeline: Arc<Pipeline>,
+    history: Arc<History>,
     links: Links,
     signals: Signals,
     control: control::Server,
@@ -71,6 +73,7 @@ impl Collector {
         let mut collector = Self {
             address: server.local_addr(),
             pipeline: pipeline.clone(),
+            history: Arc::new(History::new(pipeline.journal().clone(), &global.data_dir())),
             links: Links::default(),
             signals,
             control: control::Server::start(&global.data_dir()),
@@ -80,6 +83,7 @@ impl Collector {
             services: Vec::new(),
         };
         collector.apply(configuration).await;
+        let server = server.with_past(collector.history.clone());
         collector.services = vec![serve(server, pipeline.live()), keep_time(pipeline)];
         tracing::info!("packwatch {} is running at http://{}/", env!("CARGO_PKG_VERSION"), collector.address);
         notify(&[NotifyState::Ready]);
@@ -153,6 +157,7 @@ impl Collector {
         if let Err(error) = self.pipeline.set_alarms(&new.alarms) {
             tracing::error!("the alarm rules stay as they were: {error}");
         }
+        self.history.set_parquet_root(new.parquet_root());
         // Sinks come first, so that their cursors hold the first event.
         self.apply_sinks(new.sinks, new.other_sinks).await;
         self.pipeline.set_banks(new.banks);

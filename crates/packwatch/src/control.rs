@@ -13,7 +13,7 @@ mod socket;
 mod tap;
 
 pub(crate) use change::{Change, Subject};
-pub(crate) use copy::{copy_journal, parquet_folder};
+pub(crate) use copy::{copy_journal, journal_tail, parquet_folder};
 pub(crate) use message::{Call, Request};
 pub(crate) use ownership::Owner;
 pub(crate) use server::Server;

@@ -7,6 +7,7 @@ mod configuration;
 mod control;
 mod failure;
 mod features;
+mod history;
 mod logging;
 mod protocols;
 mod recording;

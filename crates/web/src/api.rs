@@ -1,11 +1,13 @@
 //! The documents of the JSON API. As in events, what is unknown is absent.
 
 mod extended;
+mod past;
 
 use std::sync::Arc;
 
 pub use extended::{ExtendedDetail, ExtendedFleet, ExtendedSummary, TimeLeft, WarmestSensor};
 use packwatch_model::{Info, LinkChange, Name, Pack, Reading, Settings, Severity, Timestamp, Totals};
+pub use past::{Column, Columns, EventKind, Series, Timeline, TimelineEvent};
 use serde::{Deserialize, Serialize};
 
 /// `GET /api/packs`: every pack and bank, those in trouble first.

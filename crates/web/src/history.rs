@@ -1,4 +1,4 @@
-//! Recent samples of every pack, for the page's charts. The lasting record is in Parquet.
+//! Recent samples of every pack, for `/api/history`. The lasting record is in Parquet.
 //!
 //! The whole fleet shares one budget of samples: the more packs there are, the further apart their samples lie.
 
@@ -33,6 +33,16 @@ pub(crate) enum Range {
 
 impl Range {
     const ALL: [Self; 3] = [Self::TenMinutes, Self::Hour, Self::Day];
+
+    /// The shortest that goes back so far, or else the longest.
+    pub(crate) fn reaching_back(age_ms: i64) -> Self {
+        Self::ALL.into_iter().find(|range| range.length_ms() >= age_ms).unwrap_or(Self::Day)
+    }
+
+    pub(crate) fn length_ms(self) -> i64 {
+        let (step, count) = self.grid();
+        (step * count).as_millis() as i64
+    }
 
     /// In a small fleet: the time between two samples, and how many there are.
     fn grid(self) -> (Duration, u32) {

@@ -1,3 +1,4 @@
+use std::convert::Infallible;
 use std::sync::Arc;
 
 use axum::body::Bytes;
@@ -20,14 +21,27 @@ impl Renderer {
     }
 
     pub(crate) async fn render(&self, make: impl FnOnce() -> Vec<u8> + Send + 'static) -> Result<Bytes, StatusCode> {
+        let Ok(bytes) = self.try_render(|| Ok::<_, Infallible>(make())).await?;
+        Ok(bytes)
+    }
+
+    /// The inner error is that of `make`.
+    pub(crate) async fn try_render<E: Send + 'static>(
+        &self,
+        make: impl FnOnce() -> Result<Vec<u8>, E> + Send + 'static,
+    ) -> Result<Result<Bytes, E>, StatusCode> {
         let guard = self.one_at_a_time.clone().lock_owned().await;
         // The guard goes with the work, which carries on if the client hangs up.
         let work = tokio::task::spawn_blocking(move || (make(), guard));
-        let (bytes, _guard) = work.await.map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)?;
+        let (made, _guard) = work.await.map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)?;
+        let bytes = match made {
+            Ok(bytes) => bytes,
+            Err(error) => return Ok(Err(error)),
+        };
         let wanted_bytes = bytes.len().min(MAX_UNSENT_BYTES) as u32;
         let room = self.room.clone().acquire_many_owned(wanted_bytes).await;
         let room = room.map_err(|_| StatusCode::SERVICE_UNAVAILABLE)?;
-        Ok(Bytes::from_owner(Unsent { bytes, _room: room }))
+        Ok(Ok(Bytes::from_owner(Unsent { bytes, _room: room })))
     }
 }
 

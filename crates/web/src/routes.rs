@@ -1,7 +1,9 @@
-use std::sync::Arc;
-use std::time::Instant;
+mod past;
+mod refusal;
+mod sources;
 
-use axum::extract::rejection::QueryRejection;
+use std::sync::Arc;
+
 use axum::extract::{Query, State};
 use axum::http::header::{self, HeaderName};
 use axum::http::{HeaderMap, HeaderValue, StatusCode};
@@ -10,18 +12,19 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use axum::{Json, Router};
 use packwatch_live::Live;
-use packwatch_model::{Name, PackId, Timestamp};
+use packwatch_model::{Name, PackId};
+use refusal::Refusal;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
+pub(crate) use sources::Sources;
+use sources::{Parameters, Shared};
 
 use crate::access::Access;
 use crate::answers::{self, FleetQuery};
-use crate::api::{ExtendedDetail, History};
+use crate::api::ExtendedDetail;
 use crate::content_coding::ContentCoding;
-use crate::history::{Range, Recorder};
+use crate::history::Range;
 use crate::page;
-use crate::renderer::Renderer;
-use crate::scrape::Scrapes;
 
 /// The policy lets the page run its own scripts and no others, and reach no other host.
 const HEADERS: [(HeaderName, &str); 4] = [
@@ -35,25 +38,16 @@ const HEADERS: [(HeaderName, &str); 4] = [
     (header::CACHE_CONTROL, "no-store"),
 ];
 
-/// What the routes answer from.
-pub(crate) struct Sources {
-    pub(crate) live: Arc<Live>,
-    pub(crate) recorder: Recorder,
-    pub(crate) scrapes: Scrapes,
-    pub(crate) api_renderer: Renderer,
-}
-
-type Shared = State<Arc<Sources>>;
-type Parameters<T> = Result<Query<T>, QueryRejection>;
-
 pub(crate) fn router(sources: Arc<Sources>, access: Access) -> Router {
-    let index = json!({ "routes": ["/api/packs", "/api/pack?pack=NAME", "/api/history?pack=NAME", "/api/collector"] });
+    let index = json!({ "routes": ["/api/packs", "/api/pack?pack=NAME", "/api/history?pack=NAME", "/api/events", "/api/export?pack=NAME", "/api/collector"] });
     Router::new()
         .route("/metrics", get(metrics))
         .route("/api", get(Json(index)))
         .route("/api/packs", get(fleet))
         .route("/api/pack", get(pack))
-        .route("/api/history", get(history))
+        .route("/api/history", get(past::history))
+        .route("/api/events", get(past::events))
+        .route("/api/export", get(past::export))
         .route("/api/collector", get(collector))
         .with_state(sources)
         .merge(page::router())
@@ -86,13 +80,6 @@ async fn pack(State(sources): Shared, query: Parameters<PackQuery>) -> Result<Js
     answers::pack(&sources.live, &id).map(Json).ok_or_else(|| Refusal::no_pack(&id))
 }
 
-async fn history(State(sources): Shared, query: Parameters<PackQuery>) -> Result<Json<History>, Refusal> {
-    let Query(query) = query?;
-    let id = query.id();
-    sources.live.pack(&id).ok_or_else(|| Refusal::no_pack(&id))?;
-    Ok(Json(sources.recorder.history(&id, query.range, Instant::now(), Timestamp::now())))
-}
-
 /// A document whose cost grows with the fleet.
 async fn large_json<T: Serialize>(sources: &Sources, make: impl FnOnce(&Live) -> T + Send + 'static) -> Response {
     let live = sources.live.clone();
@@ -112,33 +99,13 @@ async fn add_headers(mut response: Response) -> Response {
 struct PackQuery {
     pack: Name,
     site: Option<Name>,
-    #[serde(default)]
-    range: Range,
+    /// Earlier releases took it here too.
+    #[serde(default, rename = "range")]
+    _range: Range,
 }
 
 impl PackQuery {
     fn id(&self) -> PackId {
         PackId { site: self.site.clone(), name: self.pack.clone() }
-    }
-}
-
-/// A status and its reason, sent as `{"error": "..."}`.
-struct Refusal(StatusCode, String);
-
-impl Refusal {
-    fn no_pack(id: &PackId) -> Self {
-        Self(StatusCode::NOT_FOUND, format!("there is no pack `{id}`; give `pack` and `site` as /api/packs lists them"))
-    }
-}
-
-impl From<QueryRejection> for Refusal {
-    fn from(rejection: QueryRejection) -> Self {
-        Self(StatusCode::BAD_REQUEST, rejection.body_text())
-    }
-}
-
-impl IntoResponse for Refusal {
-    fn into_response(self) -> Response {
-        (self.0, Json(json!({ "error": self.1 }))).into_response()
     }
 }

@@ -100,8 +100,8 @@ async fn send(mut chunk: Bytes, mut scrape: Scrape, sender: mpsc::Sender<Bytes>)
     }
 }
 
-/// Ends in an error unless `sending` went well, so that no client takes part of a scrape for the whole.
-fn receive(
+/// Ends in an error unless `sending` went well, so that no client takes part of a body for the whole.
+pub(crate) fn receive(
     chunks: mpsc::Receiver<Bytes>,
     sending: JoinHandle<io::Result<()>>,
 ) -> impl Stream<Item = io::Result<Bytes>> {

@@ -141,7 +141,7 @@ fn readings(batch: &RecordBatch) -> impl Fn(usize) -> Option<Body> {
     for field in Reading::FIELDS {
         // A column of nulls would only cost time in every row.
         if let Some(column) = batch.column_by_name(field.name).filter(|column| column.null_count() < column.len()) {
-            fields.push((field, field_reader(column)));
+            fields.push((field, field_reader(Some(column))));
         }
     }
     move |row| {
@@ -154,8 +154,7 @@ fn readings(batch: &RecordBatch) -> impl Fn(usize) -> Option<Body> {
 }
 
 /// Copies the value of a row to its place. Of the ways to read `column`, only that for its type finds anything.
-fn field_reader(column: &ArrayRef) -> impl Fn(usize, FieldMut) {
-    let column = Some(column);
+fn field_reader(column: Option<&ArrayRef>) -> impl Fn(usize, FieldMut) {
     let number = numbers(column);
     let integer = integers(column);
     let flag = flags(column);
@@ -173,5 +172,15 @@ fn field_reader(column: &ArrayRef) -> impl Fn(usize, FieldMut) {
         FieldMut::Sensors(place) => *place = sensors(row).collect(),
         FieldMut::Protections(place) => *place = items(row).map(|items| items.filter_map(&name).collect()),
         FieldMut::Extra(place) => *place = extra(row),
+    }
+}
+
+/// Leaves `reading` with the fields that it would have if only `columns` had been read from a file.
+pub(super) fn keep_columns(reading: &mut Reading, columns: &[&str]) {
+    let clear = field_reader(None);
+    for (field, place) in reading.fields_mut() {
+        if !columns.iter().any(|path| path.split('.').next() == Some(field.name)) {
+            clear(0, place);
+        }
     }
 }

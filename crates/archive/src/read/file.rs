@@ -1,18 +1,21 @@
 //! Opens Parquet files, tells ours from others, and reads their row groups.
 
-use std::fs::File;
+use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+use std::sync::Arc;
 
 use arrow_schema::Schema;
-use packwatch_model::{Event, Kind};
+use packwatch_model::{Body, Event, Kind};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
 };
 
 use super::conform::{conform_batch, is_ours};
-use super::decode::{events, ticks_per_ms};
+use super::decode::{events, keep_columns, ticks_per_ms};
+use super::journal::Waiting;
+use super::listing::ListedFile;
 use super::omissions::{DecodeError, SkipReason};
 use super::scan::Scan;
 use crate::renames::Renames;
@@ -40,18 +43,38 @@ impl<'a> Reader<'a> {
         Self { scan, renames, last_footer: None, ours: schema(scan.kind), is_rewritten: false, invalid_rows: 0 }
     }
 
-    pub(super) fn open(&mut self, path: &Path, group: usize) -> Result<ParquetRecordBatchReader, DecodeError> {
+    /// Gives `add` the events that the scan wants of a row group. Returns the damage that ended it early.
+    pub(super) fn read_group(
+        &mut self,
+        file: &ListedFile,
+        group: usize,
+        mut add: impl FnMut(Vec<Event>) -> io::Result<()>,
+    ) -> io::Result<Option<DecodeError>> {
+        let mut batches = match self.open(file, group) {
+            Ok(batches) => batches,
+            Err(damage) => return Ok(Some(damage)),
+        };
+        loop {
+            match self.next_events(&mut batches) {
+                Ok(Some(events)) => add(events)?,
+                Ok(None) => return Ok(None),
+                Err(damage) => return Ok(Some(damage)),
+            }
+        }
+    }
+
+    fn open(&mut self, file: &ListedFile, group: usize) -> Result<ParquetRecordBatchReader, DecodeError> {
         let footer = match &self.last_footer {
-            Some((known, footer)) if known == path => footer.clone(),
+            Some((known, footer)) if *known == file.path => footer.clone(),
             _ => {
-                let footer = footer(path)?;
+                let footer = footer(file)?;
                 self.is_rewritten = !is_ours(footer.schema(), &self.ours);
-                self.last_footer = Some((path.into(), footer.clone()));
+                self.last_footer = Some((file.path.clone(), footer.clone()));
                 footer
             }
         };
         contain_panic(|| {
-            let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(File::open(path)?, footer);
+            let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file.open()?, footer);
             let mask = self.scan.columns.map_or_else(ProjectionMask::all, |columns| {
                 ProjectionMask::columns(builder.parquet_schema(), KEY_COLUMNS.iter().chain(columns).copied())
             });
@@ -60,22 +83,39 @@ impl<'a> Reader<'a> {
     }
 
     /// The events that the scan wants of the next batch, if there is one.
-    pub(super) fn next_events(
-        &mut self,
-        batches: &mut ParquetRecordBatchReader,
-    ) -> Result<Option<Vec<Event>>, DecodeError> {
+    fn next_events(&mut self, batches: &mut ParquetRecordBatchReader) -> Result<Option<Vec<Event>>, DecodeError> {
         contain_panic(|| {
             let Some(batch) = batches.next() else { return Ok(None) };
             let batch = if self.is_rewritten { conform_batch(&batch?, &self.ours)? } else { batch? };
             events(&batch, self.scan, self.renames, &mut self.invalid_rows).map(Some)
         })
     }
+
+    /// The events that the scan wants of some in a journal, as they will be read once they are in a file.
+    pub(super) fn waiting_events(&mut self, waiting: &Waiting) -> io::Result<Vec<Event>> {
+        let mut events = (waiting.unpack)()?;
+        events.retain_mut(|event| {
+            let Some(time_ms) = event.time.map(|time| time.as_millisecond()) else { return false };
+            let id = self.renames.present_id(event.pack.id.clone(), time_ms);
+            if id != event.pack.id {
+                Arc::make_mut(&mut event.pack).id = id;
+            }
+            let is_wanted = self.scan.filter.wants(&event.pack.id) && self.scan.filter.span_ms.contains(&time_ms);
+            let is_invalid = is_wanted && event.body.check().is_err();
+            self.invalid_rows += u64::from(is_invalid);
+            if let (Body::Reading(reading), Some(columns)) = (&mut event.body, self.scan.columns) {
+                keep_columns(reading, columns);
+            }
+            is_wanted && !is_invalid
+        });
+        Ok(events)
+    }
 }
 
-pub(super) fn footer(path: &Path) -> Result<ArrowReaderMetadata, DecodeError> {
+pub(super) fn footer(file: &ListedFile) -> Result<ArrowReaderMetadata, DecodeError> {
     // Without the hints that Arrow writers leave, a file that another tool rewrote has the same types as ours.
     let options = ArrowReaderOptions::new().with_skip_arrow_metadata(true);
-    contain_panic(|| Ok(ArrowReaderMetadata::load(&File::open(path)?, options)?))
+    contain_panic(|| Ok(ArrowReaderMetadata::load(&file.open()?, options)?))
 }
 
 pub(super) fn check_version(footer: &ArrowReaderMetadata) -> Result<(), SkipReason> {

@@ -30,7 +30,8 @@ struct Queue {
 
 struct Row {
     event: Event,
-    file: usize,
+    /// `None` for a journal.
+    file: Option<usize>,
 }
 
 impl Row {
@@ -38,12 +39,12 @@ impl Row {
         self.event.time.unwrap_or_default().as_millisecond()
     }
 
-    /// Whether another file has given the same event among the `earlier` rows of the same time. Within one file they
-    /// are two events, as when a replay runs faster than the clock ticks.
-    fn is_copy_of_any(&self, earlier: &[Self]) -> bool {
-        let is_other_file = |row: &Self| row.file != self.file;
-        earlier.first().is_some_and(is_other_file)
-            && earlier.iter().any(|row| is_other_file(row) && row.event.body == self.event.body)
+    /// The same event from another file, among the `earlier` rows of the same time. Within one file they are two
+    /// events, as when a replay runs faster than the clock ticks.
+    fn original_among<'a>(&self, earlier: &'a [Self]) -> Option<&'a Self> {
+        let is_other_file = |row: &&Self| row.file != self.file;
+        earlier.first().filter(is_other_file)?;
+        earlier.iter().filter(is_other_file).find(|row| row.event.body == self.event.body)
     }
 }
 
@@ -54,7 +55,7 @@ impl Merge {
         Self { order, packs: BTreeMap::new(), waiting: 0, repeated: 0, late: 0 }
     }
 
-    pub(super) fn add(&mut self, events: Vec<Event>, file: usize, visit: &mut Visit) -> io::Result<()> {
+    pub(super) fn add(&mut self, events: Vec<Event>, file: Option<usize>, visit: &mut Visit) -> io::Result<()> {
         self.waiting += events.len();
         let mut events = events.into_iter().peekable();
         while let Some(pack) = events.peek().map(|event| event.pack.clone()) {
@@ -101,8 +102,9 @@ impl Merge {
             *released_until = due.last().and_then(|row| row.event.time).max(*released_until);
             for simultaneous in due.chunk_by(|left, right| left.event.time == right.event.time) {
                 for (index, row) in simultaneous.iter().enumerate() {
-                    if row.is_copy_of_any(&simultaneous[..index]) {
-                        self.repeated += 1;
+                    if let Some(original) = row.original_among(&simultaneous[..index]) {
+                        // A journal repeats what files hold if their receipt is gone, which is nothing to warn of.
+                        self.repeated += u64::from(row.file.is_some() && original.file.is_some());
                     } else {
                         ready.push(&row.event);
                     }

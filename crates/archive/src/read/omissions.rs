@@ -27,6 +27,12 @@ pub struct Omissions {
     /// The main columns that a file of readings lacks, as after another tool rewrote it, each with the first such file.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub missing_columns: BTreeMap<&'static str, String>,
+    /// Why the events that still wait in a journal could not be read.
+    #[serde(rename = "unread_journal", skip_serializing_if = "Option::is_none")]
+    pub journal: Option<String>,
+    /// A file was there when the folder was listed, and not when it was read.
+    #[serde(skip)]
+    pub has_vanished_file: bool,
 }
 
 impl Omissions {
@@ -41,7 +47,8 @@ impl Omissions {
         let missing = self.missing_columns.iter();
         let missing =
             missing.map(|(name, path)| format!("{path} has no column {name}, so its readings are without it"));
-        self.skipped_files.iter().map(SkippedFile::to_string).chain(missing).chain(counts).collect()
+        let journal = self.journal.iter().map(|cause| format!("the newest events are left out: {cause}"));
+        self.skipped_files.iter().map(SkippedFile::to_string).chain(missing).chain(counts).chain(journal).collect()
     }
 
     /// Notes the main columns that a file of readings does not have.
@@ -53,6 +60,7 @@ impl Omissions {
 
     /// A file is listed once, with its first reason.
     pub(super) fn skip(&mut self, path: &Path, reason: SkipReason) {
+        self.has_vanished_file |= reason.is_vanished();
         let path = path.display().to_string();
         let first_possible = SkippedFile { path: path.clone(), reason: String::new() };
         if self.skipped_files.range(first_possible..).next().is_none_or(|known| known.path != path) {
@@ -96,6 +104,15 @@ pub(super) enum SkipReason {
 }
 
 impl SkipReason {
+    fn is_vanished(&self) -> bool {
+        match self {
+            Self::DamagedFooter(DecodeError::Io(cause)) | Self::DamagedRows(DecodeError::Io(cause)) => {
+                cause.kind() == io::ErrorKind::NotFound
+            }
+            _ => false,
+        }
+    }
+
     /// For a file whose footer could be read.
     pub(super) fn of_rows(error: DecodeError) -> Self {
         if matches!(error, DecodeError::WrongType { .. }) { Self::WrongType(error) } else { Self::DamagedRows(error) }

@@ -5,4 +5,5 @@
 mod fields;
 mod folders;
 mod import;
+mod journal;
 mod writer;

@@ -89,13 +89,26 @@ impl Encoder {
 
     /// Returns the batch and begins the next.
     pub fn finish(&mut self) -> Vec<u8> {
+        let batch = self.batch();
+        self.shapes.clear();
+        self.runs.clear();
+        self.order.clear();
+        self.run_indices.clear();
+        self.shape_indices.clear();
+        self.events = 0;
+        self.weight = 0;
+        batch
+    }
+
+    /// The batch of the events so far.
+    pub(crate) fn batch(&mut self) -> Vec<u8> {
         let mut plain = Vec::new();
         plain.count(self.shapes.len());
-        for shape in self.shapes.drain(..) {
-            plain.bytes(&shape);
+        for shape in &self.shapes {
+            plain.bytes(shape);
         }
         plain.count(self.runs.len());
-        for run in self.runs.drain(..) {
+        for run in &self.runs {
             plain.bytes(&run.description);
             plain.count(index(&KINDS, run.kind));
             plain.unsigned(run.era.0);
@@ -105,11 +118,7 @@ impl Encoder {
             plain.bytes(&run.stream);
         }
         plain.count(self.events);
-        plain.append(&mut self.order);
-        self.run_indices.clear();
-        self.shape_indices.clear();
-        self.events = 0;
-        self.weight = 0;
+        plain.extend(&self.order);
 
         let frame = self.compressor.set_compression_level(ZSTD_LEVEL).and_then(|()| self.compressor.compress(&plain));
         [&[VERSION][..], &frame.expect("zstd fails only without memory, given a buffer of its own choosing")].concat()

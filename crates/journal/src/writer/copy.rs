@@ -99,9 +99,7 @@ impl Part {
     }
 
     fn add(&mut self, record: &Record) {
-        let record = record.to_bytes(self.journal_id);
-        self.bytes.extend((record.len() as u32).to_le_bytes());
-        self.bytes.extend(record);
+        record.append_to(&mut self.bytes, self.journal_id);
     }
 }
 
@@ -123,7 +121,7 @@ impl CopyWriter {
         let mut rows = Vec::new();
         let mut journal_id = 0;
         while !part.is_empty() {
-            let (id, record) = take_record(&mut part).ok_or(Fault::Other("a record arrived damaged".into()))?;
+            let (id, record) = Record::take_from(&mut part).ok_or(Fault::Other("a record arrived damaged".into()))?;
             journal_id = id;
             match record {
                 Record::Row(lane, row) => rows.push((lane, row)),
@@ -139,9 +137,4 @@ impl CopyWriter {
         })?;
         Ok(())
     }
-}
-
-fn take_record<'a>(part: &mut &'a [u8]) -> Option<(u64, Record<'a>)> {
-    let length = u32::from_le_bytes(part.split_off(..4)?.try_into().ok()?);
-    Record::from_bytes(part.split_off(..length as usize)?)
 }

@@ -7,6 +7,7 @@ mod damage;
 mod delivery;
 mod faults;
 mod fixture;
+mod tail;
 
 use std::path::Path;
 use std::sync::Arc;

@@ -23,6 +23,9 @@ impl Collector {
             Request::CopyJournal => {
                 tokio::spawn(control::copy_journal(self.pipeline.journal().clone(), call));
             }
+            Request::JournalTail => {
+                tokio::spawn(control::journal_tail(self.pipeline.journal().clone(), self.history.parquet_root(), call));
+            }
             Request::Change(change) => call.end(self.change(&change, reload()).await),
             Request::Record { link } => {
                 let mut batteries = self.sources.values().filter_map(|source| source.configured.battery());

@@ -20,6 +20,7 @@ use self::files::FileList;
 use crate::configuration::ConfigArgs;
 use crate::control::{Request, Session};
 use crate::failure::Failure;
+use crate::history::SUMMARIES;
 use crate::service::{block_on, until_signal};
 
 const PARQUET: &str = "parquet";
@@ -97,7 +98,12 @@ async fn take_snapshot(session: &Session<'_>, copy: &Path) -> Result<Snapshot, F
     let mut files = FileList::default();
     let journal_folder = data_dir.join("journal");
     files.add_folder(&root, &copy.join(PARQUET), &[&staging, &journal_folder])?;
-    files.add_folder(&data_dir, copy, &[&journal_folder, &data_dir.join("journal.new"), &usual_root, &root])?;
+    let summaries = data_dir.join(SUMMARIES);
+    files.add_folder(
+        &data_dir,
+        copy,
+        &[&journal_folder, &data_dir.join("journal.new"), &summaries, &usual_root, &root],
+    )?;
     let is_elsewhere = root != usual_root && !usual_root.canonicalize().is_ok_and(|usual| usual == root);
     if is_elsewhere {
         files.add_folder(&usual_root, &copy.join(FORMER_PARQUET), &[])?;

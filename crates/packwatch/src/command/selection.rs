@@ -1,4 +1,4 @@
-//! What `report` and `export` look at: Parquet, and CSV files that are first imported to a temporary folder.
+//! What `report` and `export` look at: Parquet, what a journal holds for it, and CSV files that are first imported to a temporary folder.
 
 use std::fs::File;
 use std::io::{self, Read, Write};
@@ -6,12 +6,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use packwatch_archive::import::{History, Options};
-use packwatch_archive::{Archive, Error, Filter};
+use packwatch_archive::{Archive, Error, Filter, Store};
 use packwatch_model::Timestamp;
 use tempfile::TempDir;
 
 use super::csv_args::{self, CsvArgs};
 use crate::failure::Failure;
+use crate::history::journals_in;
 use crate::table::printable;
 
 #[derive(clap::Args)]
@@ -48,7 +49,17 @@ impl Selection {
         let (csv_files, mut roots): (Vec<_>, Vec<_>) = self.paths.iter().cloned().partition(|path| is_csv(path));
         let imported = if csv_files.is_empty() { None } else { Some(import(&csv_files, &options)?) };
         roots.extend(imported.as_ref().map(|folder| folder.path().to_owned()));
-        let mut archive = Archive::open_all(roots, filter).map_err(failure)?.shown_as(&self.paths[0]);
+        let store = Store { journals: journals_in(&roots), roots };
+        if let [path] = &store.roots[..]
+            && !store.journals.is_empty()
+            && !path.join("parquet").exists()
+        {
+            eprintln!(
+                "warning: {} has no folder `parquet`; if the sink's `dir` is elsewhere, name that too",
+                path.display()
+            );
+        }
+        let mut archive = Archive::open_store(store, filter).map_err(failure)?.shown_as(&self.paths[0]);
         let outcome = work(&mut archive);
         for sentence in archive.omissions().sentences() {
             eprintln!("warning: {}", printable(&sentence));

@@ -27,6 +27,8 @@ pub(crate) enum Request {
     ParquetFolder,
     /// Sends the parts of a copy of the journal.
     CopyJournal,
+    /// Sends the parts of the journal that Parquet does not have yet.
+    JournalTail,
     /// Renames or forgets, and ends with what the user is to be told.
     Change(Change),
     /// Sends a recording of the source that has this link until the client hangs up. It is refused if none has.

@@ -136,7 +136,9 @@ impl<'a> StandIn<'a> {
             Request::ParquetFolder => call.end(self.parquet_folder()),
             Request::CopyJournal => copy_journal(self.journal.clone(), call).await,
             Request::Change(change) => call.end(self.change(&change).await),
-            Request::Record { .. } => call.end(Err(Failure::usage("the collector is not running"))),
+            Request::Record { .. } | Request::JournalTail => {
+                call.end(Err(Failure::usage("the collector is not running")))
+            }
         }
     }
 
