@@ -1,6 +1,7 @@
 //! The live page of the real binary, in headless Chromium.
 
 mod chromium;
+mod history;
 
 use packwatch_harness::{Collector, Signal, free_port, wait_for};
 use packwatch_model::Reading;
@@ -19,8 +20,15 @@ fn the_page_follows_a_fleet_from_health_through_trouble_to_silence() {
     let collector = Collector::start(&(sources + bank));
     let browser = open(&collector, "");
 
-    browser.wait_for_text(".card", "attic OK nw 75% Discharging 660 W Voltage 52.80 V Current −12.5 A Spread 30 mV");
+    let attic_card =
+        "attic OK nw 75% Discharging 660 W Empty in about 6 h Voltage 52.80 V Current −12.5 A Spread 30 mV";
+    browser.wait_for_text(".card", attic_card);
     browser.wait_for_text(".card", "bank of 2 75% Discharging 1.32 kW");
+    browser.click(".card[href='#pack=house']");
+    browser.wait_for_text(".tile", "Warmest 31.0°C MOSFET of attic");
+    browser.wait_for_text(".tile", "Discharging 1.32 kW Empty in about 6 h");
+    assert_eq!(browser.texts(".members .card h2"), ["attic", "garage"]);
+    browser.click(".back");
     garage.inject(Fault::Protection(SHORT_CIRCUIT));
     browser.wait_for_text(".card:first-child", "garage Critical");
     browser.wait_for_text(".card:first-child", "Short circuit");
@@ -31,18 +39,24 @@ fn the_page_follows_a_fleet_from_health_through_trouble_to_silence() {
     browser.wait_for_text(".cells .highest.balancing", "3.315 16");
     assert_eq!(browser.texts(".cells .lowest"), ["3.285 1"]);
     assert_eq!(browser.texts(".cells li").len(), 16);
-    for fact in ["Cell overvoltage trip 3.6 V", "State Up", "Probe 1 temperature 21 °C"] {
+    assert!(!browser.texts("#details")[0].contains("Cell overvoltage trip"));
+    browser.click(".settings summary");
+    browser.click(".link summary");
+    for fact in ["Cell overvoltage trip 3.6 V", "State Up", "Probe 1 21 °C"] {
         browser.wait_for_text("#details", fact);
     }
-    // Only the line and its shade have a colour; the axes and the grid are grey.
+    // Below the marks in the top 8 rows, only the line and its band have a colour; the axes and the grid are grey.
     let charts_with_a_line = "[...document.querySelectorAll('.chart canvas')].filter((canvas) =>
         canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data.some((red, at, pixels) =>
-            at % 4 === 0 && pixels[at + 3] === 255 && Math.abs(red - pixels[at + 2]) > 60)).length";
-    wait_for("four charts", || (browser.evaluate(charts_with_a_line) == 4).then_some(()));
+            at > canvas.width * 4 * 8 && at % 4 === 0 && pixels[at + 3] === 255 && Math.abs(red - pixels[at + 2]) > 60)).length";
+    wait_for("six charts", || (browser.evaluate(charts_with_a_line) == 6).then_some(()));
+    browser.wait_for_text("#pack-timeline", "Short circuit");
 
     garage.inject(Fault::Silence);
     browser.wait_for_text(".callout.silent", "No reading for");
     assert_eq!(browser.style(".reading", "filter"), "grayscale(1)");
+    assert_eq!(browser.texts(".time-left"), [""; 0]);
+    browser.wait_for_text("#details", "Cell overvoltage trip 3.6 V");
     browser.click(".back");
     browser.wait_for_text(".card", "No totals: 1 of 2 members is silent");
     assert!(browser.texts(".card.silent").iter().all(|card| !card.contains("52.80")));
@@ -84,8 +98,7 @@ fn hostile_names_stay_text_and_fit_a_phone_in_both_themes_behind_a_password() {
     let rest = "labels = { room = \"<script>alert(2)</script>\" }\n[http]\npassword = \"sesame\"\n";
     let collector = Collector::start(&(simulator.source_table(&name) + rest));
     let browser = open(&collector, "me:sesame@");
-    let phone = json!({ "width": 360, "height": 740, "deviceScaleFactor": 2, "mobile": true });
-    browser.devtools("Emulation.setDeviceMetricsOverride", phone);
+    browser.become_phone();
     let expect_plain_and_narrow = || {
         assert_eq!(browser.evaluate("document.querySelectorAll('main img, main script').length"), 0);
         assert_eq!(browser.evaluate("document.documentElement.scrollWidth"), 360);
@@ -95,6 +108,7 @@ fn hostile_names_stay_text_and_fit_a_phone_in_both_themes_behind_a_password() {
     expect_plain_and_narrow();
     browser.click(".card");
     browser.wait_for_text("h1", &name);
+    browser.click(".device summary");
     browser.wait_for_text("#details", "Device name <img src=x>");
     expect_plain_and_narrow();
 

@@ -1,10 +1,10 @@
 // Chooses the view from the address, keeps it up to date, and says so when it cannot.
 
 import { Refusal, link } from "./api.js";
-import { redrawCharts } from "./charts.js";
 import { byId, show } from "./dom.js";
 import { updateFleet } from "./fleet.js";
 import { updatePack } from "./pack.js";
+import { redrawPlots } from "./plot.js";
 
 const REFRESH_MS = 1000;
 const PATIENCE_MS = 4000;
@@ -15,6 +15,7 @@ let timer = 0;
 /** @type {Date | undefined} */
 let lastAnswer;
 let shownPlace = "";
+let shownMoment = "";
 
 async function refresh() {
   clearTimeout(timer);
@@ -51,6 +52,9 @@ function reveal(route) {
   const place = link({ pack: route.get("pack"), site: route.get("site"), page: route.get("page") });
   if (place !== shownPlace) scrollTo(0, 0);
   shownPlace = place;
+  const moment = route.has("at") ? location.hash : "";
+  if (moment && moment !== shownMoment) byId("history").scrollIntoView();
+  shownMoment = moment;
 }
 
 /** @param {unknown} error */
@@ -82,10 +86,10 @@ function setUpTheme() {
   const root = document.documentElement.style;
   byId("theme").addEventListener("click", () => {
     root.colorScheme = root.colorScheme ? "" : systemIsDark.matches ? "light" : "dark";
-    redrawCharts();
+    redrawPlots();
     localStorage.setItem("theme", root.colorScheme);
   });
-  systemIsDark.addEventListener("change", redrawCharts);
+  systemIsDark.addEventListener("change", redrawPlots);
   root.colorScheme = localStorage.getItem("theme") ?? "";
 }
 

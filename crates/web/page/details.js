@@ -1,4 +1,4 @@
-// The lists under the charts: the rest of the reading, the link, the device and its settings.
+// The lists under the charts. What an owner looks for is open, and the rest is folded away.
 
 import { element } from "./dom.js";
 import { duration, field, localTime, quantity, words } from "./format.js";
@@ -22,55 +22,75 @@ const SHOWN_APART = new Set([
   "extra",
   "suspect",
 ]);
-/** The plain rows that come first. */
-const FIRST_ROWS = ["charge_enabled", "discharge_enabled", "balancing", "balance_current_a", "soh_percent", "cycles"];
+/** The plain rows that are not folded away. */
+const STATE_FIELDS = ["charge_enabled", "discharge_enabled", "balancing", "soh_percent", "cycles"];
 
 /** @param {PackDetail} pack */
 export function detailPanels(pack) {
+  const reading = pack.last_reading ?? {};
   const { extra: deviceExtra, ...device } = pack.info ?? {};
   const totals = Object.entries(pack.totals ?? {}).map(([name, total]) => totalRow(name, total));
+  const temperatures = Object.entries(reading.temperatures_c ?? {}).map(([sensor, celsius]) =>
+    field([`${sensor}_c`, celsius]),
+  );
+  const ofReading = pack.status === "silent" ? ".stale" : "";
   return [
-    panel("Reading", pack.last_reading ? readingRows(pack.last_reading) : [], pack.status === "silent"),
-    panel("Link", linkRows(pack)),
-    panel("Device", [...rows(device), ...rows(deviceExtra)]),
-    panel("Counted by packwatch", totals),
-    panel("Settings", rows(pack.settings?.values)),
+    element("div.lists", [
+      panel(`section.panel${ofReading}`, "State", stateRows(reading)),
+      panel(`section.panel${ofReading}`, "Temperatures", temperatures),
+      panel("section.panel", "Counted by packwatch", totals),
+    ]),
+    element("div.panel.folds", [
+      fold(`details.readings${ofReading}`, "More readings", furtherRows(reading)),
+      fold("details.settings", "Settings", rows(pack.settings?.values)),
+      fold("details.device", "Device", [...rows(device), ...rows(deviceExtra)]),
+      fold("details.link", "Connection", linkRows(pack)),
+    ]),
   ];
 }
 
 /**
+ * @param {string} selector
  * @param {string} title
  * @param {Row[]} content
  */
-function panel(title, content, isStale = false) {
-  const selector = isStale ? "section.panel.stale" : "section.panel";
+function panel(selector, title, content) {
   return content.length > 0 && element(selector, [element("header", element("h2", title)), facts("list", content)]);
 }
 
-/** @param {Fields} [fields] */
-function rows(fields = {}) {
-  return Object.entries(fields).map(field);
+/**
+ * An empty one keeps its place, so that the same one stays unfolded when it fills.
+ * @param {string} selector
+ * @param {string} title
+ * @param {Row[]} content
+ */
+function fold(selector, title, content) {
+  const summary = element("summary", [title, element("small", String(content.length))]);
+  return element(selector, [summary, facts("list", content)], { hidden: content.length === 0 && "" });
 }
 
-/**
- * @param {Reading} reading
- * @returns {Row[]}
- */
-function readingRows(reading) {
-  const { protections, protections_raw: code } = reading;
-  const values = /** @type {Record<string, unknown>} */ ({ ...reading });
-  const plainNames = new Set([...FIRST_ROWS, ...Object.keys(reading).filter((name) => !SHOWN_APART.has(name))]);
-  /** @type {[string, Value | undefined][]} */
-  const fields = [
-    ["protections", protections && (protections.map(words).join(", ") || "None active")],
-    ["protection_code", code ? `0x${code.toString(16)}` : undefined],
-    ...[...plainNames].map((name) => /** @type {[string, Value | undefined]} */ ([name, values[name]])),
-    ...Object.entries(reading.temperatures_c ?? {}).map(
-      ([sensor, celsius]) => /** @type {[string, Value]} */ ([`${sensor}_temperature_c`, celsius]),
-    ),
-    ...Object.entries(reading.extra ?? {}).filter(([name]) => name !== "balancing_cells"),
+/** @param {Record<string, Value | undefined>} [fields] */
+function rows(fields = {}) {
+  return Object.entries(fields).flatMap(([name, value]) => (value === undefined ? [] : [field([name, value])]));
+}
+
+/** @param {Reading} reading */
+function stateRows(reading) {
+  const values = /** @type {Fields} */ ({ ...reading });
+  return rows({
+    protections: reading.protections && (reading.protections.map(words).join(", ") || "None active"),
+    ...Object.fromEntries(STATE_FIELDS.map((name) => [name, values[name]])),
+  });
+}
+
+/** @param {Reading} reading */
+function furtherRows(reading) {
+  const code = reading.protections_raw;
+  const plain = Object.entries(reading).filter(([name]) => !SHOWN_APART.has(name) && !STATE_FIELDS.includes(name));
+  return [
+    ...rows({ protection_code: code ? `0x${code.toString(16)}` : undefined, ...Object.fromEntries(plain) }),
+    ...rows({ ...reading.extra, balancing_cells: undefined }),
   ];
-  return fields.flatMap(([name, value]) => (value === undefined ? [] : [field([name, value])]));
 }
 
 /**

@@ -11,7 +11,7 @@
 export function element(selector, children = [], attributes = {}) {
   const [tag = "div", ...classes] = selector.split(".");
   const made = document.createElement(tag);
-  made.classList.add(...classes.filter(Boolean));
+  for (const name of classes.filter(Boolean)) made.classList.add(name);
   for (const [name, value] of Object.entries(attributes)) {
     if (typeof value === "string") made.setAttribute(name, value);
   }
@@ -43,7 +43,16 @@ export function byId(id) {
  * @param {Child | Child[]} children
  */
 export function show(id, children) {
-  patchChildren(byId(id), element("div", children));
+  showIn(byId(id), children);
+}
+
+/**
+ * Like `show`, for an element that is at hand.
+ * @param {HTMLElement} parent
+ * @param {Child | Child[]} children
+ */
+export function showIn(parent, children) {
+  patchChildren(parent, element("div", children));
 }
 
 /** @param {Child | Child[]} children */
@@ -75,7 +84,8 @@ function patchChildren(shown, wanted) {
 function patch(shown, wanted) {
   for (const name of new Set([...shown.getAttributeNames(), ...wanted.getAttributeNames()])) {
     const value = wanted.getAttribute(name);
-    if (value === shown.getAttribute(name)) continue;
+    // What is unfolded is the reader's choice.
+    if (name === "open" || value === shown.getAttribute(name)) continue;
     if (value === null) shown.removeAttribute(name);
     // The content security policy forbids setting this one as an attribute.
     else if (name === "style") shown.style.cssText = value;

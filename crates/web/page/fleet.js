@@ -1,11 +1,13 @@
 // The fleet view. The collector sorts, searches and pages, so the page's cost does not grow with the fleet.
 
 import { get, link } from "./api.js";
+import { card } from "./card.js";
 import { element, show } from "./dom.js";
-import { duration, fixed, flow, millivolts, power, quantity, words } from "./format.js";
-import { STATUS_NAMES, absence, alarmList, badge, cause, chargeBar, choice, facts, origin } from "./widgets.js";
+import { duration } from "./format.js";
+import { fleetTimeline } from "./timeline.js";
+import { STATUS_NAMES, alarmList, choice } from "./widgets.js";
 
-/** @import { Collector, Fleet, PackSummary, PartHealth, Status, Values } from "./types.js" */
+/** @import { Collector, Fleet, PartHealth, Status } from "./types.js" */
 /** @typedef {{ search: string | null, status: string | null }} Filter */
 
 const PAGE_SIZE = 60;
@@ -38,6 +40,7 @@ export async function updateFleet(route, signal) {
   show("counts", statusFilters(fleet, troubled + ok, filter));
   show("packs", fleet.packs.length > 0 ? fleet.packs.map(card) : element("p.empty", nothing));
   show("pages", pager(fleet.matching, page, filter));
+  fleetTimeline.follow({});
   show("parts", collectorPanel(collector));
 }
 
@@ -53,47 +56,6 @@ function statusFilters(fleet, total, { search, status: chosen }) {
     return choice([count, STATUS_NAMES[status]], link({ search, status }), status === chosen);
   });
   return [choice([element("b", String(total)), "All"], link({ search }), !chosen), ...filters];
-}
-
-/** @param {PackSummary} pack */
-function card(pack) {
-  // The card already says what these two do.
-  const [worst, ...others] = pack.alarms.filter(({ rule }) => rule !== "pack_silent" && rule !== "bank_incomplete");
-  const missing = absence(pack);
-  const content = [
-    element("header", [element("h2", pack.pack), badge(pack.status)]),
-    origin(pack),
-    ...(missing || !pack.values
-      ? [element("p.absence", missing), element("p.cause", cause(pack))]
-      : gauges(pack.values)),
-    worst &&
-      element(
-        `p.worst-alarm.${worst.severity}`,
-        [words(worst.rule), others.length > 0 && ` and ${others.length} more`],
-        {
-          title: worst.message,
-        },
-      ),
-  ];
-  return element(`a.card.${pack.status}`, content, { href: link({ pack: pack.pack, site: pack.site }) });
-}
-
-/** @param {Values} values */
-function gauges(values) {
-  const watts = values.power_w ? ` ${power(Math.abs(values.power_w))}` : "";
-  return [
-    element("div.charge", [
-      element("span.figure", [fixed(values.soc_percent, 0), element("small", "%")]),
-      element("span", flow(values.current_a) + watts),
-    ]),
-    chargeBar(values.soc_percent),
-    facts("row", [
-      ["Voltage", quantity(values.voltage_v, 2, "V")],
-      ["Current", quantity(values.current_a, 1, "A")],
-      ["Spread", millivolts(values.cell_spread_v)],
-      ["Warmest", quantity(values.temperature_max_c, 0, "°C")],
-    ]),
-  ];
 }
 
 /**

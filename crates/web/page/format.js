@@ -1,6 +1,6 @@
 // Turns names and numbers into what people read.
 
-/** @import { Value } from "./types.js" */
+/** @import { PackId, TimeLeft, Value } from "./types.js" */
 
 export const UNKNOWN = "–";
 
@@ -57,6 +57,28 @@ export function duration(seconds) {
 }
 
 /**
+ * An estimate, without digits that it cannot vouch for.
+ * @param {number} seconds
+ */
+function roughDuration(seconds) {
+  if (seconds >= 2 * 86400) return `${Math.round(seconds / 86400)} days`;
+  if (seconds >= 10 * 3600) return `${Math.round(seconds / 3600)} h`;
+  const grainS = seconds >= 3600 ? 600 : 60;
+  return duration(Math.max(1, Math.round(seconds / grainS)) * grainS).replace(" 0 min", "");
+}
+
+/** @param {string} text */
+function unbroken(text) {
+  return text.replaceAll(" ", "\u00a0");
+}
+
+/** @param {TimeLeft} pack */
+export function timeLeft({ time_to_empty_s, time_to_full_s }) {
+  if (time_to_empty_s !== undefined) return `Empty in about ${unbroken(roughDuration(time_to_empty_s))}`;
+  return time_to_full_s === undefined ? undefined : `Full in about ${unbroken(roughDuration(time_to_full_s))}`;
+}
+
+/**
  * A local time, with its date unless that is today.
  * @param {string} time
  */
@@ -66,10 +88,29 @@ export function localTime(time) {
 }
 
 /**
+ * A pack's name as packwatch writes it.
+ * @param {PackId} id
+ */
+export function fullName({ pack, site }) {
+  return site ? `${site}/${pack}` : pack;
+}
+
+/**
+ * An alarm's message for a place that names the pack already.
+ * @param {string} message
+ * @param {PackId} id
+ */
+export function withoutName(message, id) {
+  const name = `${fullName(id)}: `;
+  return message.startsWith(name) ? message.slice(name.length) : message;
+}
+
+/**
  * `mosfet_overtemperature` as `MOSFET overtemperature`.
  * @param {string} name
  */
 export function words(name) {
+  if (name === "soh") return "State of health";
   const text = name.replace(/_|(?<=[a-z])(?=\d)/g, " ").replace(ACRONYMS, (acronym) => acronym.toUpperCase());
   return text.charAt(0).toUpperCase() + text.slice(1);
 }

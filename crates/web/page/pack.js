@@ -1,35 +1,27 @@
 // The view of one pack.
 
-import { get, link } from "./api.js";
+import { get } from "./api.js";
+import { card } from "./card.js";
 import { cellPanel } from "./cells.js";
-import { RANGE_SECONDS, drawCharts } from "./charts.js";
 import { detailPanels } from "./details.js";
 import { element, show } from "./dom.js";
-import { UNKNOWN, fixed, flow, power, quantity, words } from "./format.js";
-import { absence, alarmList, badge, cause, chargeBar, choice, origin } from "./widgets.js";
+import { UNKNOWN, fixed, flow, power, quantity, timeLeft, withoutName, words } from "./format.js";
+import { followHistory } from "./history.js";
+import { absence, alarmList, badge, cause, chargeBar, origin } from "./widgets.js";
 
-/** @import { History, PackDetail, Range, Reading } from "./types.js" */
+/** @import { PackDetail, Reading } from "./types.js" */
 
 /**
  * @param {URLSearchParams} route
  * @param {AbortSignal} signal
  */
 export async function updatePack(route, signal) {
-  const id = { pack: route.get("pack"), site: route.get("site") };
-  const ranges = /** @type {Range[]} */ (Object.keys(RANGE_SECONDS));
-  const range = ranges.find((known) => known === route.get("range")) ?? "10m";
-  const [pack, history] = await Promise.all([
-    /** @type {Promise<PackDetail>} */ (get("pack", id, signal)),
-    /** @type {Promise<History>} */ (get("history", { ...id, range }, signal)),
-  ]);
+  const id = { pack: route.get("pack") ?? "", site: route.get("site") ?? undefined };
+  const pack = /** @type {PackDetail} */ (await get("pack", id, signal));
 
   document.title = `${pack.pack} · packwatch`;
   show("overview", overview(pack));
-  show(
-    "ranges",
-    ranges.map((other) => choice([other], link({ ...id, range: other }), other === range)),
-  );
-  drawCharts(history, range);
+  followHistory(id, route);
   show("details", detailPanels(pack));
 }
 
@@ -51,15 +43,24 @@ export function overview(pack) {
         element("span", !pack.alarms.some(({ rule }) => rule === "pack_silent") && cause(pack)),
         isStale && reading && element("small", "the values below are old"),
       ]),
-    alarmList(pack.alarms),
-    reading && element(isStale ? "div.reading.stale" : "div.reading", [tiles(reading), cellPanel(reading)]),
+    alarmList(pack.alarms.map((alarm) => ({ ...alarm, message: withoutName(alarm.message, pack) }))),
+    reading && element(isStale ? "div.reading.stale" : "div.reading", [tiles(pack, reading), cellPanel(reading)]),
+    memberCards(pack),
   ];
 }
 
-/** @param {Reading} reading */
-function tiles(reading) {
-  const temperatures = Object.entries(reading.temperatures_c ?? {}).sort(([, first], [, second]) => second - first);
-  const [sensor, warmest] = temperatures[0] ?? [];
+/** @param {PackDetail} bank */
+function memberCards({ members = [], values }) {
+  const unlisted = (values?.members ?? 0) - members.length;
+  const heading = element("h2", ["Packs in this bank", unlisted > 0 && element("small", ` ${unlisted} not shown`)]);
+  return members.length > 0 && element("section.members", [heading, element("div.cards", members.map(card))]);
+}
+
+/**
+ * @param {PackDetail} pack
+ * @param {Reading} reading
+ */
+function tiles(pack, reading) {
   const capacity = reading.capacity_ah === undefined ? "" : ` of ${quantity(reading.capacity_ah, 0, "Ah")}`;
   const remaining = reading.remaining_ah === undefined ? "" : quantity(reading.remaining_ah, 1, "Ah") + capacity;
   const watts = reading.power_w ? ` ${power(Math.abs(reading.power_w))}` : "";
@@ -71,12 +72,30 @@ function tiles(reading) {
   const cellCount = reading.cells_v ? `${reading.cells_v.length} cells in series` : "";
   const charge = tile("Charge", fixed(reading.soc_percent, 0), "%", remaining);
   charge.append(chargeBar(reading.soc_percent));
+  const current = tile(
+    "Current",
+    fixed(reading.current_a, 2),
+    "A",
+    [flow(reading.current_a) + watts, ...switchedOff].join(" · "),
+  );
+  current.append(element("p.time-left", timeLeft(pack)));
   return element("div.tiles", [
     charge,
     tile("Voltage", fixed(reading.voltage_v, 2), "V", reading.suspect ? "This reading is suspect" : cellCount),
-    tile("Current", fixed(reading.current_a, 2), "A", [flow(reading.current_a) + watts, ...switchedOff].join(" · ")),
-    tile("Warmest", fixed(warmest, 1), "°C", words(sensor ?? "")),
+    current,
+    warmestTile(pack, reading),
   ]);
+}
+
+/**
+ * @param {PackDetail} pack
+ * @param {Reading} reading
+ */
+function warmestTile({ warmest_sensor: ofBank }, reading) {
+  if (ofBank) return tile("Warmest", fixed(ofBank.temperature_c, 1), "°C", `${words(ofBank.sensor)} of ${ofBank.pack}`);
+  const temperatures = Object.entries(reading.temperatures_c ?? {}).sort(([, first], [, second]) => second - first);
+  const [sensor, celsius] = temperatures[0] ?? [];
+  return tile("Warmest", fixed(celsius, 1), "°C", words(sensor ?? ""));
 }
 
 /**

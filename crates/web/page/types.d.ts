@@ -1,7 +1,8 @@
-// The documents of the JSON API, as src/api.rs defines them.
+// The documents of the JSON API, as the Rust module `api` defines them.
 
 export type Status = "critical" | "silent" | "warning" | "ok";
-export type Range = "10m" | "1h" | "24h";
+export type Severity = "info" | "warning" | "critical";
+export type Column = (number | null)[];
 export type Value = boolean | number | string | (number | null)[];
 export type Fields = Record<string, Value>;
 
@@ -16,7 +17,12 @@ export interface Fleet {
   packs: PackSummary[];
 }
 
-export interface PackSummary extends PackId {
+export interface TimeLeft {
+  time_to_empty_s?: number;
+  time_to_full_s?: number;
+}
+
+export interface PackSummary extends PackId, TimeLeft {
   protocol: string;
   labels?: Record<string, string>;
   source: string;
@@ -41,7 +47,7 @@ export interface Values {
 
 export interface Alarm {
   rule: string;
-  severity: "info" | "warning" | "critical";
+  severity: Severity;
   message: string;
   since: string;
   site?: string;
@@ -58,6 +64,8 @@ export interface PackDetail extends PackSummary {
   settings?: { values: Fields };
   totals?: Record<string, number>;
   source_metrics: { name: string; label?: string; value: number }[];
+  members?: PackSummary[];
+  warmest_sensor?: PackId & { sensor: string; temperature_c: number };
 }
 
 export interface Reading {
@@ -83,11 +91,37 @@ export interface Reading {
   suspect?: boolean;
 }
 
-export type Column = "voltage_v" | "current_a" | "soc_percent" | "temperature_max_c";
+export type Measure = "voltage_v" | "current_a" | "soc_percent" | "temperature_max_c" | "cell_spread_v";
 
-export interface History extends Record<Column, (number | null)[]> {
+export interface History extends Record<Measure, Column> {
+  from_s: number;
   end_s: number;
+  step_s: number;
+  first_s?: number;
+  is_complete: boolean;
   time_s: number[];
+  min: Record<Measure, Column>;
+  max: Record<Measure, Column>;
+  cells_v: Column[];
+  cell_min_v: Column;
+  cell_max_v: Column;
+  charged_wh: Column;
+  discharged_wh: Column;
+}
+
+export interface Timeline {
+  events: Incident[];
+  more: boolean;
+  is_complete: boolean;
+}
+
+export interface Incident extends PackId {
+  time_s: number;
+  end_s?: number;
+  kind: "alarm" | "trip" | "settings" | "outage";
+  rule: string;
+  severity: Severity;
+  message: string;
 }
 
 export interface Collector {

@@ -1,5 +1,6 @@
 //! Headless Chromium, driven through WebDriver.
 
+use std::fs;
 use std::process::Command;
 
 use packwatch_harness::{Process, free_port, http, wait_for};
@@ -9,7 +10,7 @@ use tempfile::TempDir;
 pub(super) struct Chromium {
     session: String,
     _driver: Process,
-    _folder: TempDir,
+    folder: TempDir,
 }
 
 impl Chromium {
@@ -41,11 +42,19 @@ impl Chromium {
         let wanted = json!({ "goog:chromeOptions": { "args": flags }, "goog:loggingPrefs": { "browser": "WARNING" } });
         let session = post(&format!("{base}/session"), json!({ "capabilities": { "alwaysMatch": wanted } }));
         let session = format!("{base}/session/{}", session["sessionId"].as_str().unwrap());
-        Self { session, _driver: driver, _folder: folder }
+        Self { session, _driver: driver, folder }
     }
 
     pub(super) fn open(&self, url: &str) {
         self.call("url", json!({ "url": url }));
+    }
+
+    pub(super) fn reload(&self) {
+        self.call("refresh", json!({}));
+    }
+
+    pub(super) fn go_back(&self) {
+        self.call("back", json!({}));
     }
 
     /// The value of a JavaScript expression.
@@ -73,6 +82,42 @@ impl Chromium {
 
     pub(super) fn click(&self, selector: &str) {
         self.call(&format!("element/{}/click", self.find(selector)), json!({}));
+    }
+
+    /// Drags across an element with a `mouse` or by `touch`, between two fractions of its width.
+    pub(super) fn drag(&self, pointer: &str, selector: &str, from: f64, to: f64) {
+        let element = format!("document.querySelector({selector:?})");
+        let area = self.evaluate(&format!("({element}.scrollIntoView(), {element}.getBoundingClientRect())"));
+        let side = |name: &str| area[name].as_f64().unwrap();
+        let move_to = |fraction: f64| {
+            let x = side("left") + fraction * side("width");
+            let y = side("top") + side("height") / 2.0;
+            json!({ "type": "pointerMove", "x": x.round(), "y": y.round() })
+        };
+        let press = json!({ "type": "pointerDown", "button": 0 });
+        let release = json!({ "type": "pointerUp", "button": 0 });
+        let actions = [move_to(from), press, move_to(from.midpoint(to)), move_to(to), release];
+        let parameters = json!({ "pointerType": pointer });
+        let source = json!({ "type": "pointer", "id": pointer, "parameters": parameters, "actions": actions });
+        self.call("actions", json!({ "actions": [source] }));
+    }
+
+    /// Clicks a link, and returns the text of the file that it saves.
+    pub(super) fn download(&self, selector: &str) -> String {
+        let downloads = TempDir::new_in(self.folder.path()).unwrap();
+        self.devtools("Browser.setDownloadBehavior", json!({ "behavior": "allow", "downloadPath": downloads.path() }));
+        self.click(selector);
+        wait_for("the download", || {
+            let mut files = fs::read_dir(downloads.path()).unwrap().map(|entry| entry.unwrap().path());
+            let whole = files.find(|path| path.extension().is_some_and(|kind| kind == "csv" || kind == "html"))?;
+            fs::read_to_string(whole).ok().filter(|text| !text.is_empty())
+        })
+    }
+
+    pub(super) fn become_phone(&self) {
+        let screen = json!({ "width": 360, "height": 740, "deviceScaleFactor": 2, "mobile": true });
+        self.devtools("Emulation.setDeviceMetricsOverride", screen);
+        self.devtools("Emulation.setTouchEmulationEnabled", json!({ "enabled": true }));
     }
 
     pub(super) fn type_into(&self, selector: &str, text: &str) {
