@@ -107,7 +107,7 @@ impl Archive {
     }
 
     /// Whether opening it again may give events that it lacks.
-    pub(crate) fn has_missed_events(&self) -> bool {
+    pub fn has_missed_events(&self) -> bool {
         self.omissions.has_vanished_file || self.omissions.journal.is_some()
     }
 

@@ -120,8 +120,9 @@ impl Summaries {
         let filter = Subject::Alarms.filter(ALL_TIME);
         let mut listing = Listing::take(store, Some(Kind::Alarm), &filter)?;
         let days = Day::all(&Subject::Alarms, &mut listing, &ALL_TIME);
-        let waiting = timeline::read_alarms(&mut Archive::of_listing(listing, filter))?;
-        let mut builder = timeline::Builder::new(id, span_ms, limit, waiting);
+        let mut unsummarized = Archive::of_listing(listing, filter);
+        let mut builder = timeline::Builder::new(id, span_ms, limit, timeline::read_alarms(&mut unsummarized)?);
+        let is_complete = !unsummarized.has_missed_events();
         let mut budget = Budget::new(QUESTION_BUDGET);
         for day in days.iter().rev() {
             let summary = self.summary(day, Part::Alarms, &mut budget)?;
@@ -130,10 +131,10 @@ impl Summaries {
                 return Ok(Timeline { is_complete: false, ..builder.break_off() });
             };
             if builder.add_earlier(day.start_ms, alarms).is_break() || started.elapsed() > TIMELINE_TIMEOUT {
-                return Ok(builder.break_off());
+                return Ok(Timeline { is_complete, ..builder.break_off() });
             }
         }
-        Ok(builder.finish())
+        Ok(Timeline { is_complete, ..builder.finish() })
     }
 
     /// Whether questions have left work that nobody is doing. If so, the caller must call [`Summaries::build_backlog`].

@@ -17,7 +17,7 @@ use crate::read::{Archive, ListedFile, Listing, Store};
 use crate::renames::Renames;
 
 /// It goes into each fingerprint, so raising it has all summaries made anew.
-const VERSION: u8 = 1;
+const VERSION: u8 = 2;
 
 /// What a summary is of.
 #[derive(Clone, PartialEq)]

@@ -10,6 +10,9 @@ use crate::read::{Archive, Order, Scan};
 
 /// No energy is counted between two readings that are further apart. Some loggers take one every 15 minutes.
 pub(super) const MAX_GAP_MS: i64 = 20 * 60_000;
+/// Nor between two that are further apart than both this and [`GAP_INTERVALS`] usual intervals.
+const MIN_GAP_MS: i64 = 30_000;
+const GAP_INTERVALS: i64 = 4;
 /// With many points, the last cells of a very long string are left out.
 const MAX_CELL_VALUES: usize = 400_000;
 const COLUMNS: [&str; 6] = ["voltage_v", "current_a", "power_w", "soc_percent", "cells_v", "temperatures_c"];
@@ -23,7 +26,7 @@ pub struct Series {
     pub grid: Grid,
     /// As many as the grid has steps.
     pub points: Vec<Point>,
-    /// False if some days are missing, because their summaries are still to be made.
+    /// False if the summaries of some days are still to be made, or if the journal could not be read.
     pub is_complete: bool,
     /// The energy between one and the next has not been counted yet.
     stretches: Vec<Stretch>,
@@ -41,6 +44,8 @@ struct Sample {
     time_ms: i64,
     /// NaN is unknown.
     power_w: f64,
+    /// The usual time between the readings up to this one; 0 is unknown.
+    interval_ms: i64,
 }
 
 impl Series {
@@ -55,9 +60,12 @@ impl Series {
         if let Some(index) = self.grid.index_at(time_ms) {
             self.points[index].add(reading, max_cells);
         }
-        let sample = Sample { time_ms, power_w: Quantity::Power.of(reading).unwrap_or(f64::NAN) };
+        let mut sample = Sample { time_ms, power_w: Quantity::Power.of(reading).unwrap_or(f64::NAN), interval_ms: 0 };
         match self.stretches.last_mut() {
             Some(stretch) => {
+                // It shrinks slowly, since an alarm has a few readings stored out of turn.
+                let gap_ms = (time_ms - stretch.last.time_ms).min(MAX_GAP_MS);
+                sample.interval_ms = gap_ms.max(stretch.last.interval_ms * 7 / 8);
                 let before = std::mem::replace(&mut stretch.last, sample);
                 self.add_energy(before, sample);
             }
@@ -136,6 +144,7 @@ impl Series {
         for sample in self.stretches.iter().flat_map(|stretch| [stretch.first, stretch.last]) {
             bytes.extend(sample.time_ms.to_le_bytes());
             bytes.extend(sample.power_w.to_le_bytes());
+            bytes.extend(sample.interval_ms.to_le_bytes());
         }
         bytes
     }
@@ -158,7 +167,8 @@ impl Series {
     /// Each of the two readings stands for half of the time between them. All of it goes to the point of the later.
     fn add_energy(&mut self, before: Sample, after: Sample) {
         let gap_ms = after.time_ms - before.time_ms;
-        let is_known = (0..=MAX_GAP_MS).contains(&gap_ms) && before.power_w.is_finite() && after.power_w.is_finite();
+        let is_known =
+            (0..=before.max_gap_ms()).contains(&gap_ms) && before.power_w.is_finite() && after.power_w.is_finite();
         let Some(index) = self.grid.index_at(after.time_ms).filter(|_| is_known) else { return };
         let half_h = gap_ms as f64 / HOUR_MS as f64 / 2.0;
         let point = &mut self.points[index];
@@ -177,7 +187,40 @@ impl Series {
 }
 
 impl Sample {
+    /// After this long without the next reading, what flowed meanwhile is unknown.
+    fn max_gap_ms(self) -> i64 {
+        match self.interval_ms {
+            0 => MAX_GAP_MS,
+            interval_ms => interval_ms.saturating_mul(GAP_INTERVALS).clamp(MIN_GAP_MS, MAX_GAP_MS),
+        }
+    }
+
     fn read(bytes: &mut &[u8]) -> Option<Self> {
-        Some(Self { time_ms: i64::from_le_bytes(take(bytes)?), power_w: f64::from_le_bytes(take(bytes)?) })
+        Some(Self {
+            time_ms: i64::from_le_bytes(take(bytes)?),
+            power_w: f64::from_le_bytes(take(bytes)?),
+            interval_ms: i64::from_le_bytes(take(bytes)?),
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// At 3.6 kW, which is a watt-hour each second.
+    fn charged_wh(times_s: impl IntoIterator<Item = i64>) -> f32 {
+        let mut series = Series::new(Grid { start_ms: 0, step_ms: 2 * HOUR_MS, count: 1 });
+        for time_s in times_s {
+            series.add(time_s * 1000, &Reading { power_w: Some(3600.0), ..Reading::default() });
+        }
+        series.points[0].charged_wh().unwrap().round()
+    }
+
+    #[test]
+    fn five_minutes_are_a_hole_at_one_hertz_and_not_for_a_slow_logger() {
+        assert_eq!(charged_wh((0..=100).chain(400..=500)), 200.0);
+        assert_eq!(charged_wh([0, 300, 600, 601, 602, 900]), 900.0);
+        assert_eq!(charged_wh([0, 900, 1800, 3600]), 1800.0);
     }
 }

@@ -18,7 +18,7 @@ pub struct Timeline {
     pub episodes: Vec<Episode>,
     /// Whether there may be earlier ones.
     pub has_more: bool,
-    /// False if it ends at a day whose summary is still to be made.
+    /// False if it ends at a day whose summary is still to be made, or if the journal could not be read.
     pub is_complete: bool,
 }
 

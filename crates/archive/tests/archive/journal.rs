@@ -109,7 +109,7 @@ fn reading(second: i64) -> Event {
 }
 
 /// Writes a hidden file and its receipt, and returns where the file is and where it goes.
-fn stage(root: &Path, seconds: Range<i64>) -> [PathBuf; 2] {
+pub(crate) fn stage(root: &Path, seconds: Range<i64>) -> [PathBuf; 2] {
     let staging = root.join(".packwatch");
     fs::create_dir_all(&staging).unwrap();
     let mut writer = Writer::new(staging.clone(), 1, u64::MAX);
@@ -121,7 +121,7 @@ fn stage(root: &Path, seconds: Range<i64>) -> [PathBuf; 2] {
     [staging.join(&files[0].name), root.join(&files[0].path)]
 }
 
-fn reveal([hidden, place]: [PathBuf; 2]) {
+pub(crate) fn reveal([hidden, place]: [PathBuf; 2]) {
     fs::create_dir_all(place.parent().unwrap()).unwrap();
     fs::rename(hidden, place).unwrap();
 }

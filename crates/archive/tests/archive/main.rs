@@ -6,4 +6,5 @@ mod fields;
 mod folders;
 mod import;
 mod journal;
+mod summaries;
 mod writer;

@@ -51,7 +51,12 @@ impl Past for History {
         let filter = Filter { zone: jiff::tz::TimeZone::system(), ..Filter::of_pack(id, span_ms) };
         let archive = Archive::open_readings(&self.store(), filter, MAX_EXPORTED_READINGS).map_err(past_error)?;
         let mut archive = archive.ok_or(PastError::TooLarge(MAX_EXPORTED_READINGS))?;
-        export(&mut archive, Format::Csv, None, out).map(drop).map_err(past_error)
+        export(&mut archive, Format::Csv, None, out).map_err(past_error)?;
+        if archive.has_missed_events() {
+            // Breaking off keeps the client from taking a part for the whole.
+            return Err(io::Error::other("some readings could not be read; try again").into());
+        }
+        Ok(())
     }
 }
 
