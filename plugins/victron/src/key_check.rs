@@ -16,7 +16,9 @@ const PROVING_RECORDS: u8 = 3;
 const ODD_VALUE_PENALTY: f64 = 10.0;
 
 /// Systems of 12, 24, 36 and 48 V, in steps of 0.01 V.
-pub(crate) const ORDINARY_VOLTAGES: &[RangeInclusive<i64>] = &[900..=1600, 2000..=3100, 3400..=6000];
+const ORDINARY_VOLTAGES: &[RangeInclusive<i64>] = &[900..=1600, 2000..=3100, 3400..=6000];
+/// The same systems when they are flat, switched off or overcharged.
+const POSSIBLE_VOLTAGES: &[RangeInclusive<i64>] = &[0..=7000];
 /// Victron's monitors count at most 240 hours.
 pub(crate) const ORDINARY_MINUTES: &[RangeInclusive<i64>] = &[0..=14_400];
 /// In steps of 0.1 Ah.
@@ -38,6 +40,12 @@ impl Chance {
             Some(_) => field.share_within(ordinary).unwrap_or(ODD_VALUE_PENALTY),
         };
         Self(self.0 * share)
+    }
+
+    /// Weighs a pack voltage. A flat battery's comes with an alarm, so it must not count as odd too.
+    pub(crate) fn voltage(self, field: Field) -> Self {
+        let is_ordinary = field.share_within(ORDINARY_VOLTAGES).is_some();
+        self.measured(field, if is_ordinary { ORDINARY_VOLTAGES } else { POSSIBLE_VOLTAGES })
     }
 
     /// Weighs a word of faults that is mostly 0, and has its known ones up to `highest`. No fault counts against it.

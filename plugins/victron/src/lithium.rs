@@ -68,6 +68,7 @@ pub(crate) fn decode(record: Record) -> (Reading, Chance) {
         .given(cells.len() == 4, 4e-9)
         .given((cells_sum - voltage.raw).abs() <= 20, 0.01)
         .measured(temperature, ORDINARY_TEMPERATURES)
+        .given(errors.raw > 0xFF && errors.raw.count_ones() <= 2, 2e-3)
         .faults(errors, 0xFF);
     (reading, chance)
 }

@@ -3,7 +3,7 @@
 use packwatch_sdk::{AlarmBits, Reading};
 
 use crate::bits::Record;
-use crate::key_check::{Chance, ORDINARY_CONSUMED, ORDINARY_MINUTES, ORDINARY_TEMPERATURES, ORDINARY_VOLTAGES};
+use crate::key_check::{Chance, ORDINARY_CONSUMED, ORDINARY_MINUTES, ORDINARY_TEMPERATURES};
 
 /// No error code's meaning is public.
 const ERRORS: AlarmBits = AlarmBits::new(&[]);
@@ -32,7 +32,7 @@ pub(crate) fn decode(record: Record) -> (Reading, Chance) {
 
     let chance = Chance::EVEN
         .measured(time_to_empty, ORDINARY_MINUTES)
-        .measured(voltage, ORDINARY_VOLTAGES)
+        .voltage(voltage)
         .measured(consumed, ORDINARY_CONSUMED)
         .given(current.known().is_none_or(|deciamperes| deciamperes.abs() < 3000), 0.09)
         .given(temperature.share_within(ORDINARY_TEMPERATURES).is_some() || temperature.known().is_none(), 0.5)

@@ -6,7 +6,7 @@ use packwatch_sdk::protection::{
 use packwatch_sdk::{AlarmBits, Reading};
 
 use crate::bits::Record;
-use crate::key_check::{Chance, ORDINARY_CONSUMED, ORDINARY_MINUTES, ORDINARY_VOLTAGES};
+use crate::key_check::{Chance, ORDINARY_CONSUMED, ORDINARY_MINUTES};
 
 /// They are the owner's thresholds, and switch nothing off.
 pub(crate) const ALARMS: AlarmBits = AlarmBits::new(&[
@@ -48,7 +48,7 @@ pub(crate) fn decode(record: Record) -> (Reading, Chance) {
 
     let chance = Chance::EVEN
         .measured(time_to_empty, ORDINARY_MINUTES)
-        .measured(voltage, ORDINARY_VOLTAGES)
+        .voltage(voltage)
         .measured(consumed, ORDINARY_CONSUMED)
         // A shunt of 2000 A can use its whole field.
         .given(current.known().is_none_or(|milliamperes| milliamperes.abs() < 300_000), 0.15)

@@ -19,6 +19,9 @@ const LITHIUM: &str = "1002E5A00506005A5E606A019CB4CE1E3230A141C4628869";
 const LITHIUM_FAULT: &str = "1002E5A00507005AEE8803C97A382E5944DCEB54338F6F62";
 const LYNX: &str = "1002E5A30A08005A43430598DA3678FE284AE974204319C7";
 const LYNX_FAULT: &str = "1002E5A30A09005A723F3809C783105008CEFA29E8D8E858";
+const FLAT_SHUNT: &str = "100289A3020A005A32380CD0CF2131D4B286A79FE6AD8F";
+const FLAT_LYNX: &str = "1002E5A30A0B005A114DE91C0CFD46A7DA45E8809FB075B1";
+const FROZEN_LITHIUM: &str = "1002E5A0050C005ACB8CC60AF72848CA97C93ED177CE0297";
 
 fn setup(key: impl Into<Value>) -> Setup {
     Setup { options: [("key".to_owned(), key.into())].into_iter().collect(), ..Setup::default() }
@@ -99,6 +102,21 @@ fn a_lynx_has_a_fault_only_with_an_error_code() {
     });
     assert_eq!(reading_of(LYNX), expected);
     assert_eq!(reading_of(LYNX_FAULT)["protections"], json!(["unnamed_fault"]));
+}
+
+#[test]
+fn a_flat_or_frozen_battery_with_an_alarm_is_not_taken_for_a_wrong_key() {
+    let shunt = reading_of(FLAT_SHUNT);
+    assert_eq!(shunt["voltage_v"], 8.42);
+    assert_eq!(shunt["protections"], json!(["low_soc", "pack_undervoltage"]));
+
+    let lynx = reading_of(FLAT_LYNX);
+    assert_eq!(lynx["voltage_v"], 19.3);
+    assert_eq!(lynx["protections"], json!(["unnamed_fault"]));
+
+    let lithium = reading_of(FROZEN_LITHIUM);
+    assert_eq!(lithium["temperatures_c"], json!({"probe1": -18.0}));
+    assert_eq!(lithium["protections"], json!(["battery_undertemperature", "unnamed_fault"]));
 }
 
 #[test]
