@@ -96,11 +96,11 @@ impl Codec for Abc {
                 let is_for_cells = request.map_or(last_kind == SWITCHES, |request| request[1] == ASK_CELLS);
                 part(if is_for_cells { ASK_CELLS } else { ASK_SWITCHES }, 0)
             }
-            // Only the measurements can show that a frame with so short a CRC is a battery's.
-            _ if self.missing_mv.is_none() => return Ok(Frame::Unrelated),
             SWITCHES => Reply::to(ASK_SWITCHES.into()).part_of(1, 2),
-            DETAILS => part(ASK_CELLS, 1),
             CELLS if frame[2] != 0 => self.note_cells(frame),
+            // Any values fit the other kinds, so their short CRC alone does not show that they are a battery's.
+            _ if self.missing_mv.is_none() => return Ok(Frame::Unrelated),
+            DETAILS => part(ASK_CELLS, 1),
             ALARMS => Reply::to(ASK_ALARMS.into()),
             _ => return Ok(Frame::Padding),
         };

@@ -23,6 +23,9 @@ const DIRECTION: u16 = 0x0404;
 const CURRENT: u16 = 0x0405;
 const VOLTAGE: u16 = 0x0406;
 
+/// Only a discharge has been captured, so a pack may have other small codes than 0 and 1.
+const MAX_DIRECTION: u16 = 3;
+
 /// The `lipower` protocol.
 pub struct Lipower {
     /// The unit that has answered.
@@ -70,7 +73,8 @@ impl Codec for Lipower {
         if let Frame::Reply(reply) = class {
             let registers = Registers::new(REMAINING, frame)?;
             // Another Modbus device may give a good CRC too, so the first reply must be a battery's.
-            let is_battery = registers.u16(SOC) <= Some(MAX_SOC_PERCENT) && is_discharging(registers).is_some();
+            let is_battery =
+                registers.u16(SOC) <= Some(MAX_SOC_PERCENT) && registers.u16(DIRECTION) <= Some(MAX_DIRECTION);
             if self.unit.is_none() && !is_battery {
                 return Err(implausible("measurements"));
             }

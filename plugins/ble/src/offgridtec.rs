@@ -127,6 +127,10 @@ impl Offgridtec {
         match field {
             Field::SerialNumber | Field::Date => Request::info(register.into(), bytes),
             Field::Voltage | Field::Current | Field::Soc => Request::reading(register.into(), bytes),
+            // The type is not known, and in the other one this register may be the voltage or the current.
+            _ if self.identity.is_none() && Kind::only_one_with(register).is_none() => {
+                Request::reading(register.into(), bytes)
+            }
             _ => Request::reading(register.into(), bytes).optional(),
         }
     }

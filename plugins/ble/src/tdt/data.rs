@@ -31,7 +31,10 @@ pub(super) const ALARMS: AlarmBits = AlarmBits::new(&[
     (17, CHARGE_MOSFET_FAULT),
     (18, DISCHARGE_MOSFET_FAULT),
     (19, TEMPERATURE_SENSOR_FAULT),
-]);
+])
+.ignoring(PROBABLY_FULL);
+/// Its meaning is a guess, and as a fault it would raise an alarm after every charge.
+const PROBABLY_FULL: u64 = 1 << 15;
 
 pub(super) fn decode_measurements(data: &[u8], is_old_firmware: bool, reading: &mut Reading) -> Result<(), Rejection> {
     let (cells_mv, rest) = counted_words(data).ok_or_else(|| too_short("its cells"))?;

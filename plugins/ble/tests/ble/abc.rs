@@ -92,3 +92,11 @@ fn a_frame_that_may_be_noise_gives_no_reading() {
     assert_rejected::<Driver>(frames(&["F0 41*17"]), RejectReason::Implausible);
     assert!(decode::<Driver>(&[frames(&["F9 41*17"])]).readings().is_empty());
 }
+
+#[test]
+fn a_capture_need_not_begin_with_the_measurements() {
+    let reading = reading_of::<Driver>(&[frames(&["F2 00 01 01 FBFF", MEASUREMENTS, DETAILS])]);
+    assert_eq!(reading["temperatures_c"], json!({ "probe1": -5.0 }));
+    assert_eq!(reading["voltage_v"], 26.42);
+    assert_eq!(reading_of::<Driver>(&[frames(&[FIRST_CELLS])]), json!({ "cells_v": [3.301, 3.302, 3.303, 3.304] }));
+}

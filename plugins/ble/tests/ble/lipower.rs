@@ -38,3 +38,9 @@ fn another_modbus_device_gives_no_reading() {
     let other_registers = [with_modbus_crc("08 03 0000 0008"), with_modbus_crc("08 03 10 0001*8")];
     assert!(decode::<Driver>(&other_registers).readings().is_empty());
 }
+
+#[test]
+fn an_unknown_direction_costs_only_the_current() {
+    let reply = with_modbus_crc("22 03 10 004B 004C 001E 0005 0002 00FA 0084 0021");
+    assert_eq!(reading_of::<Driver>(&[reply]), json!({ "voltage_v": 13.2, "soc_percent": 76.0, "remaining_ah": 75.0 }));
+}

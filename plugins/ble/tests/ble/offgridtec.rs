@@ -87,3 +87,11 @@ fn a_name_that_gives_no_key_is_an_error_which_the_option_mends() {
     let setup = with_options(live(), json!({ "name": TYPE_A.0 }));
     poll_on(Bench::open_device::<Driver>(&setup, &Device::new([1; 6], Some("Van"))).unwrap(), &type_a());
 }
+
+#[test]
+fn a_capture_of_type_a_may_begin_with_the_voltage_and_the_current_or_hold_nothing_else() {
+    let with_requests = reading_of::<Driver>(&[scrambled("+RAA0802+RD,089A33\r\n+RAA1003+RD,1006FF00\r\n", 18)]);
+    assert_eq!(with_requests, json!({ "voltage_v": 13.21, "current_a": -2.5 }));
+    let replies_only = reading_of::<Driver>(&[scrambled("+RD,089A33\r\n+RD,1006FF00\r\n+RD,024B\r\n", 18)]);
+    assert_eq!(replies_only, json!({ "voltage_v": 13.21, "current_a": -2.5, "soc_percent": 75.0 }));
+}

@@ -100,7 +100,12 @@ fn each_alarm_has_its_name() {
         |word| status(word, ""),
         "cell_overvoltage cell_undervoltage pack_overvoltage pack_undervoltage charge_overcurrent discharge_overcurrent
          short_circuit charger_overvoltage charge_overtemperature discharge_overtemperature charge_undertemperature
-         discharge_undertemperature mosfet_overtemperature board_overtemperature board_undertemperature ?
+         discharge_undertemperature mosfet_overtemperature board_overtemperature board_undertemperature -
          cell_fault charge_mosfet_fault discharge_mosfet_fault temperature_sensor_fault ?",
     );
+}
+
+#[test]
+fn the_bit_that_probably_means_full_is_kept_raw() {
+    assert_eq!(reading_of::<Driver>(&[status(0x8000, "")])["protections_raw"], 0x8000);
 }
