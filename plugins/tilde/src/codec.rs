@@ -8,7 +8,9 @@ use std::time::Duration;
 use packwatch_sdk::poll::Pacing;
 use packwatch_sdk::polled::{Codec, Frame, Pack, Record, Reply, Request};
 use packwatch_sdk::tilde::{self, Message};
-use packwatch_sdk::{Checksums, Descriptor, RejectReason, Rejection, Scan, Setup, SetupError, Transport, setting};
+use packwatch_sdk::{
+    Checksums, Descriptor, Output, RejectReason, Rejection, Scan, Setup, SetupError, Transport, setting,
+};
 
 use crate::dialect::{ALL_PACKS, Command, Dialect, STATUS, VALUES};
 
@@ -119,14 +121,45 @@ impl<D: Dialect> Codec for TildeCodec<D> {
             return self.dialect.details(command, &message, pack).ok_or_else(|| other_layout(command));
         }
         let values = self.dialect.values(&message).ok_or_else(|| other_layout(command))?;
-        pack.check_cell_sum(&values.reading)?;
         pack.reading = values.reading;
         pack.settings_mut().values.set_known(setting::CAPACITY_AH, values.rated_capacity_ah);
         Ok(())
     }
+
+    fn decode_reading<'a>(
+        &mut self,
+        replies: impl Iterator<Item = (Reply, &'a [u8])>,
+        pack: &mut Pack,
+        out: &mut Output,
+    ) {
+        let replies: Vec<_> = replies.collect();
+        if !pack.has_reported()
+            && let Err(rejection) = self.check_first_reading(&replies)
+        {
+            out.reject_frame(rejection);
+            return;
+        }
+        for (reply, frame) in replies {
+            match self.decode(reply, frame, pack) {
+                Ok(()) => out.accept_frame(),
+                Err(rejection) => out.reject_frame(rejection),
+            }
+        }
+    }
 }
 
 impl<D: Dialect> TildeCodec<D> {
+    /// Values and status stand or fall together. The status may name the fault that keeps the cells from adding up,
+    /// and a look-alike's must not pass for a reading, after which its values would be believed.
+    fn check_first_reading(&mut self, replies: &[(Reply, &[u8])]) -> Result<(), Rejection> {
+        let mut trial = Pack::default();
+        for (reply, frame) in replies {
+            // A reply that fails adds nothing, and is counted when it is decoded in earnest.
+            self.decode(*reply, frame, &mut trial).ok();
+        }
+        if trial.reading.cells_v.is_empty() { Ok(()) } else { trial.check_cell_sum(&trial.reading) }
+    }
+
     /// Which of the dialect's commands `reply` answers, if any.
     fn command_of(&self, reply: &Message, request: Option<&Message>) -> Result<Option<u8>, Rejection> {
         let mut commands = D::COMMANDS.iter().map(|command| command.code);

@@ -71,3 +71,25 @@ fn cells_must_add_up_to_the_pack_until_it_has_proved_itself() {
     let with_open_lead = decode::<PylontechRs485>(&[module("0CE4 0003 0CE4 0CE4", "3390")]);
     assert_eq!(only_reading(&with_open_lead)["cells_v"][1], 0.003);
 }
+
+#[test]
+fn a_healthy_status_does_not_vouch_for_cells_that_fail_to_add_up() {
+    let in_hundredths = module("0CE4 0CE4 0CE4 0CE4", "0528");
+    let mut bench = connect::<PylontechRs485>(&[2]);
+    converse(&mut bench, 10, &[("~20024642E00202FD33", in_hundredths), ("~20024644E00202FD31", pylontech::status())]);
+    assert!(times_sent(&bench, "~20024642E00202FD33") > 1);
+    assert_eq!(bench.reports().count(), 0);
+    assert_eq!(bench.rejections()[0].reason, RejectReason::Implausible);
+}
+
+#[test]
+fn a_fault_in_the_status_lets_the_first_values_through() {
+    let lists = "04 0CE4 0CE5 0CE6 0CEB 01 0B73";
+    let words = "0A 6D60 02EE 7530 0021 03D4 052A 0000 0000 0000 0000";
+    let without_voltage = frame("20 00 46 00", &format!("00 01 {lists} 0000 0000 5208 {words}"));
+    let sensor_fault = frame("20 00 46 00", &format!("00 01 04 00000000 01 00 0000 14 01 {}", "00".repeat(19)));
+    let reading = only_reading(&decode::<SeplosV2>(&[without_voltage, sensor_fault]));
+    assert_eq!(reading["voltage_v"], 0.0);
+    assert_eq!(reading["cells_v"], json!([3.3, 3.301, 3.302, 3.307]));
+    assert_eq!(protections(&reading), "voltage_sensor_fault");
+}
