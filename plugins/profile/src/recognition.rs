@@ -33,7 +33,7 @@ struct Range {
 pub(crate) enum Proof {
     /// They hold nothing that a rule is about.
     None,
-    /// They pass some rules, and lack the registers of the others.
+    /// They pass some rules and lack the registers of the others, or hold likely cells without the pack's voltage.
     Partial,
     Full,
 }
@@ -76,11 +76,13 @@ impl Recognition {
             }
             passed += 1;
         }
-        if let Some(voltage_v) = reading.voltage_v.filter(|_| self.cells_add_up && holds_cells) {
+        let judges_cells = self.cells_add_up && holds_cells;
+        if let Some(voltage_v) = reading.voltage_v.filter(|_| judges_cells) {
             check_cells(&reading.cells_v, voltage_v)?;
             passed += 1;
         }
         Ok(match passed {
+            0 if judges_cells && TYPICAL_CELL_V.contains(&median_v(&reading.cells_v)) => Proof::Partial,
             0 => Proof::None,
             _ if passed < self.ranges.len() + usize::from(self.cells_add_up) => Proof::Partial,
             _ => Proof::Full,
@@ -105,14 +107,19 @@ impl Range {
 /// A battery with a dead cell or a broken sense wire must be recognised too. So it is enough that the pack is as many
 /// typical cells, or one more where the last reads 0 and was dropped.
 fn check_cells(cells_v: &[Option<f64>], voltage_v: f64) -> Result<(), Misfit> {
-    let mut known_v: Vec<f64> = cells_v.iter().flatten().copied().collect();
-    known_v.sort_by(f64::total_cmp);
-    let typical_v = known_v.get(known_v.len() / 2).copied().unwrap_or_default();
-    let sum_v = known_v.iter().sum::<f64>() + 0.0;
+    let typical_v = median_v(cells_v);
+    let sum_v = cells_v.iter().flatten().sum::<f64>() + 0.0;
     let count = cells_v.len();
 
     let tolerance_v = TOLERANCE_V.max(voltage_v * TOLERANCE_RATIO);
     let expected_v = [sum_v, typical_v * count as f64, typical_v * (count + 1) as f64];
     let adds_up = expected_v.iter().any(|expected_v| (expected_v - voltage_v).abs() <= tolerance_v);
     if adds_up && TYPICAL_CELL_V.contains(&typical_v) { Ok(()) } else { Err(Misfit::Cells { count, sum_v, voltage_v }) }
+}
+
+/// It is 0 without cells.
+fn median_v(cells_v: &[Option<f64>]) -> f64 {
+    let mut known_v: Vec<f64> = cells_v.iter().flatten().copied().collect();
+    known_v.sort_by(f64::total_cmp);
+    known_v.get(known_v.len() / 2).copied().unwrap_or_default()
 }

@@ -159,3 +159,25 @@ fn without_requests_replies_of_one_length_are_not_guessed_at() {
     }
     assert_eq!(bench.finish().reports().count(), 0);
 }
+
+#[test]
+fn cells_that_another_master_asks_for_alone_are_a_reading_if_they_look_like_cells() {
+    let mut bench = open(PROFILE, &Setup::default());
+    bench.bytes(&exchange(10, &[3300, 0, 3302, 3303])).finish();
+    assert_eq!(bench.readings()[0].cells_v, [3.3, 0.0, 3.302, 3.303].map(Some));
+
+    for strangers in [[0; 4], [0, 25_000, 0, 25_000], [1, 2, 3, 4]] {
+        let mut bench = open(PROFILE, &Setup::default());
+        assert_eq!(bench.bytes(&exchange(10, &strangers)).finish().reports().count(), 0, "{strangers:?}");
+    }
+}
+
+#[test]
+fn a_device_that_withholds_its_voltage_is_not_recognised() {
+    let mut bench = live(&[1]);
+    bench.converse(5 * SECOND, |request| match read_of(request) {
+        read if read.start == 0 => refusal(read, 2),
+        read => battery(read),
+    });
+    assert_eq!(bench.reports().count(), 0);
+}
