@@ -118,12 +118,14 @@ pub(super) fn by_capacity(ends: &[CycleEnd], measured: &[Measurement], gaps: &Ve
 
 /// The last time that the cells' resistance fell for good, with nothing else to explain it.
 pub(super) fn by_resistance(days: &[DaySummary], gaps: &VecDeque<Gap>) -> Option<BatteryChange> {
-    let days = days.iter().filter_map(|day| Some((day.from, day.resistance.as_ref()?)));
-    let days: Vec<_> = days.filter(|(_, day)| day.scatter_ohm < MAX_SCATTER_SHARE * day.usual_ohm).collect();
+    let days: Vec<_> = days.iter().filter_map(|day| Some((day.from, day.resistance.as_ref()?))).collect();
     // The day in the middle may hold both batteries.
     let change = |window: &[(Timestamp, &DayResistance)]| {
         let before = window[..WITNESSES].iter().map(|(_, day)| *day);
         let after = window[WITNESSES + 1..].iter().map(|(_, day)| *day);
+        if !before.clone().chain(after.clone()).all(|day| day.scatter_ohm < MAX_SCATTER_SHARE * day.usual_ohm) {
+            return None;
+        }
         let old_ohm = before.clone().map(|day| day.usual_ohm).reduce(f64::min)?;
         let new_ohm = after.clone().map(|day| day.usual_ohm).reduce(f64::max)?;
         let warmer_k =

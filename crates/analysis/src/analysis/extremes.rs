@@ -55,6 +55,21 @@ impl Extremes {
         }
     }
 
+    pub(super) fn forget_before(&mut self, time: Timestamp) {
+        let singles = [
+            &mut self.highest_cell_v,
+            &mut self.lowest_cell_v,
+            &mut self.highest_temperature_c,
+            &mut self.lowest_temperature_c,
+            &mut self.highest_current_a,
+            &mut self.lowest_current_a,
+            &mut self.held_temperature_c,
+        ];
+        for record in singles.into_iter().chain(&mut self.held_high_v).chain(&mut self.held_low_v) {
+            record.take_if(|peak| peak.time < time);
+        }
+    }
+
     fn make_room(&mut self, cell_count: usize) {
         if self.held_high_v.len() < cell_count {
             self.held_high_v.resize(cell_count, None);

@@ -124,12 +124,19 @@ fn channels(steps: &Steps, swings: &Swings) -> Channels {
 }
 
 impl Summaries {
-    /// The day of the change goes too, unless it began with it.
     pub(super) fn forget_before(&mut self, time: Timestamp) {
         self.steps.found.retain(|step| step.time > time);
         self.swings.forget_before(time);
         self.ends.retain(|end| end.time >= time);
         self.alignments.retain(|alignment| alignment.time >= time);
-        self.days.retain(|day| day.from >= time);
+        let ended = self.days.partition_point(|day| day.from <= time).saturating_sub(1);
+        self.days.drain(..ended);
+        // The day of the change holds both batteries, and only its extremes can be told apart.
+        if let Some(day) = self.days.first_mut().filter(|day| day.from < time) {
+            day.from = time;
+            day.resistance = None;
+            day.rest_levels.clear();
+            day.extremes.forget_before(time);
+        }
     }
 }

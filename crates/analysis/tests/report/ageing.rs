@@ -132,6 +132,25 @@ fn a_changed_battery_starts_a_new_life() {
 }
 
 #[test]
+fn new_cells_show_in_their_resistance_and_answer_for_their_own_first_day() {
+    let mut worn = pack(Chemistry::Nmc, Load::Cycles, 72);
+    worn.spec.faults.extend((1..=6).map(|cell| TimedFault::from(Fault::WeakCell(cell, Weakness::Resistance(2.0)))));
+    let mut analyst = analyst();
+    worn.feed(&mut analyst, start(), |reading| reading.cells_v[0] = reading.cells_v[0].map(|cell_v| cell_v - 0.1));
+    let mut readings = 0;
+    pack(Chemistry::Nmc, Load::Cycles, 60).feed(&mut analyst, start() + Duration::from_hours(73), |reading| {
+        readings += 1;
+        if readings < 10 {
+            reading.temperatures_c.set("probe1", 70.0);
+        }
+    });
+    let report = analyst.finish();
+    assert_eq!(found(&report), [(FindingKind::Overheating, None)]);
+    let change = &serde_json::to_value(&report).unwrap()["battery_changes"][0];
+    assert!(change["time"] == "2026-03-04T10:00:00Z" && change["evidence"].as_str().unwrap().contains("resistance"));
+}
+
+#[test]
 fn a_bms_that_learns_its_capacity_or_drops_a_cell_once_has_the_same_battery() {
     let mut readings = 0;
     let (report, _) = pack(Chemistry::Lfp, Load::Cycles, 6).analyse(|reading| {
