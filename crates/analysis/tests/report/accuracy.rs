@@ -1,7 +1,7 @@
 //! The accuracy that docs/analysis.md states, on simulated packs of many kinds.
 //!
 //! `TEST_PACKS` is how many there are of each chemistry and fault, and `TEST_FIRST_SEED` which. The analysis was tuned
-//! on seeds below 40,000.
+//! on seeds below 50,000.
 
 use std::time::Duration;
 
@@ -41,10 +41,16 @@ fn a_count_that_the_bms_reset_during_a_gap_is_not_taken_for_charge() {
     assert!(error.is_none_or(|error| error.abs() < 0.03), "{error:?}");
 }
 
+#[test]
+fn a_cell_on_the_plateau_that_is_early_to_empty_is_out_of_balance() {
+    let recording = recording(Chemistry::Lfp, 40_018).with_fault(Fault::WeakCell(3, Weakness::Imbalance(-0.08)));
+    assert_eq!(found(&recording.analyse(|_| {}).0), [(FindingKind::OutOfBalance, Some(3))]);
+}
+
 fn trial(fault: Option<(Weakness, FindingKind)>) {
     let setting = |name, default| std::env::var(name).map_or(default, |text| text.parse().expect("a number"));
     let packs: u64 = setting("TEST_PACKS", 4);
-    let first_seed: u64 = setting("TEST_FIRST_SEED", 40_000);
+    let first_seed: u64 = setting("TEST_FIRST_SEED", 50_000);
     let mut is_met = true;
     for chemistry in [Chemistry::Lfp, Chemistry::Nmc] {
         let mut right = 0;

@@ -63,15 +63,15 @@ fn out_of_step(comparison: &Comparison, cell: CellComparison, number: usize, has
     let is_opposed = |early: Bounds, late: Bounds| {
         early.low >= SLIGHT_PERCENT && late.high <= -SLIGHT_PERCENT && (is_early(early) || is_late(late))
     };
-    // A large cell is late to empty, and a small one early. Only the top shows that it is out of balance too.
-    let is_apart_at_top = full.low >= SURE_LEAD_PERCENT || full.high <= -SURE_LEAD_PERCENT;
+    // A large cell is late to empty too. Only the top shows that it is fuller.
+    let is_ahead = is_opposed(full, empty) && full.low >= SURE_LEAD_PERCENT;
     // Being late to fill is no sign of low capacity, so that end alone can tell.
     let never_left_plateau = has_plateau && full.low.is_infinite() && full.high <= -SLIGHT_PERCENT;
     let is_behind = (is_late(full) || never_left_plateau) && empty.high > SLIGHT_PERCENT;
 
-    let (kind, what) = if (is_apart_at_top && is_opposed(empty, full)) || is_behind {
+    let (kind, what) = if is_opposed(empty, full) || is_behind {
         (FindingKind::OutOfBalance, "is out of balance: it is emptier than the others")
-    } else if is_apart_at_top && is_opposed(full, empty) {
+    } else if is_ahead {
         (FindingKind::OutOfBalance, "is out of balance: it is fuller than the others")
     } else if cell.capacity_loss_percent.high <= 1.5 * LOSS_PERCENT {
         return None;
