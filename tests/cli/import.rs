@@ -125,9 +125,9 @@ fn what_it_makes_belongs_to_the_owner_of_the_history() {
 #[test]
 fn a_zone_name_with_several_meanings_needs_the_flag() {
     let folder = tempdir().unwrap();
-    fs::write(folder.path().join("orion.csv"), "Time, Pack Voltage\nTue Mar 03 21:21:53 CST 2026, 52.1\n").unwrap();
+    fs::write(folder.path().join("orion.csv"), "Time, Pack Voltage\nTue Mar 03 21:21:53 IST 2026, 52.1\n").unwrap();
     let refused = call(folder.path(), "export orion.csv").expect_status(2);
-    assert!(refused.stderr.contains("line 2: CST does not name one time zone; add --timezone"), "{}", refused.stderr);
-    let settled = call(folder.path(), "export orion.csv --format jsonl --timezone Asia/Shanghai").expect_status(0);
-    assert_eq!(settled.json_lines()[0]["time"], "2026-03-03T13:21:53Z");
+    assert!(refused.stderr.contains("line 2: IST does not name one time zone; add --timezone"), "{}", refused.stderr);
+    let settled = call(folder.path(), "export orion.csv --format jsonl --timezone Asia/Kolkata").expect_status(0);
+    assert_eq!(settled.json_lines()[0]["time"], "2026-03-03T15:51:53Z");
 }

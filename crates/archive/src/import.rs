@@ -12,6 +12,7 @@
 //! Whatever could mean two things is a [`Refusal`] that names the flag which settles it. Whatever is concluded from the
 //! values, and whatever is left out, is in the [`Summary`].
 
+mod cell_values;
 mod change_columns;
 mod changes;
 mod file;

@@ -120,10 +120,17 @@ fn name_of_file(stem: &str) -> String {
             let after = stem[at..].trim_start_matches(|it: char| it.is_ascii_digit() || is_separator(it));
             format!("{}{after}", &stem[..at])
         }
-        None => stem.to_owned(),
+        None => leafspy_car(stem).unwrap_or_else(|| stem.to_owned()),
     };
     let name = name.trim_matches(is_separator);
     if check_name(name).is_ok() { name.into() } else { "battery".into() }
+}
+
+/// LeafSpy starts a file each day, as `Log_CAR_170903_PHONE`. Elsewhere, six digits may be a serial number.
+fn leafspy_car(stem: &str) -> Option<String> {
+    let (car, rest) = stem.strip_prefix("Log_")?.split_once('_')?;
+    let date = rest.split('_').next()?;
+    (date.len() == 6 && is_date(&format!("20{date}"))).then(|| format!("Log_{car}"))
 }
 
 /// Whether it starts with a year and a month, as `2026-03` and `20260301` do.
@@ -147,9 +154,10 @@ mod tests {
         for stem in ["shed", "shed (2)", "shed-2026-03", "shed_20260301_120000", "2026-03-01 shed"] {
             assert_eq!(name_of_file(stem), "shed", "{stem}");
         }
-        for stem in ["car2", "pack_2048", "sn 20991234", "rack 12026-03"] {
+        for stem in ["car2", "pack_2048", "sn 20991234", "rack 12026-03", "bms_a_170903"] {
             assert_eq!(name_of_file(stem), stem);
         }
+        assert_eq!(["Log_U601_170903_e8ace", "Log_U601_170904_e8ace"].map(name_of_file), ["Log_U601"; 2]);
         assert_eq!(["2026-03-01", "packwatch"].map(name_of_file), ["battery"; 2]);
     }
 }

@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 
 use packwatch_model::{Body, Field, FieldMut, Fields, Name, Reading, extra};
 
+use super::cell_values;
 use super::summary::Summary;
 use super::text::number::TEXT;
 use super::unit::{Dimension, Unit};
@@ -94,6 +95,8 @@ pub(super) struct Plan {
     pub cell_min: Option<Input>,
     pub cell_max: Option<Input>,
     pub cells: Vec<Option<Input>>,
+    /// Whether each of `cells` is measured from the pack's negative end, and so includes those before it.
+    pub has_taps: bool,
     pub leads: Vec<Option<Input>>,
     pub temperatures: Vec<(Name, Input)>,
 }
@@ -122,11 +125,13 @@ pub(super) struct Converter<'a> {
     marks: Vec<(f64, u64)>,
     /// By field: how many, and the first.
     impossible: BTreeMap<&'static str, (u64, f64)>,
+    /// How many cells had a minus that only marks balancing.
+    balancing_signs: usize,
 }
 
 impl<'a> Converter<'a> {
     pub(super) fn new(plan: &'a Plan, no_value: &'a [f64]) -> Self {
-        Self { plan, no_value, marks: Vec::new(), impossible: BTreeMap::new() }
+        Self { plan, no_value, marks: Vec::new(), impossible: BTreeMap::new(), balancing_signs: 0 }
     }
 
     /// The reading in a row, unless that has no value. `row` gives the number in a column.
@@ -150,6 +155,10 @@ impl<'a> Converter<'a> {
         }
         reading.cells_v = self.read_list(&plan.cells, &row);
         self.drop_false_zeros(&mut reading);
+        if plan.has_taps {
+            cell_values::subtract_taps(&mut reading.cells_v);
+        }
+        self.balancing_signs += cell_values::drop_balancing_signs(&mut reading);
         let leads = self.read_list(&plan.leads, &row);
         if !leads.is_empty() {
             reading.extra.set(extra::LEAD_RESISTANCES_OHM, leads);
@@ -175,6 +184,10 @@ impl<'a> Converter<'a> {
         };
         if !self.marks.is_empty() {
             summary.explain("no value", self.marks.iter().map(describe).collect::<Vec<_>>().join(", "));
+        }
+        if self.balancing_signs > 0 {
+            let count = self.balancing_signs;
+            summary.explain("cells_v", format!("{count} × a minus that marks balancing, read as positive"));
         }
         for (field, (count, first)) in &self.impossible {
             summary.explain("impossible", format!("{count} × {field} such as {first}, left out of their readings"));
@@ -205,18 +218,18 @@ impl<'a> Converter<'a> {
     /// A cell at 0 V is a fault, and stays. It is a mark only if the BMS's own lowest cell in that row says otherwise,
     /// or if every cell is at 0, which is a poll that failed.
     fn drop_false_zeros(&mut self, reading: &mut Reading) {
-        if !reading.cells_v.contains(&Some(0.0)) {
-            return;
-        }
-        let is_denied = reading.extra.number(extra::CELL_MIN_V).is_some_and(|lowest_v| lowest_v > 0.5);
-        let is_failed_poll = reading.cells_v.len() > 1 && reading.cells().all(|(_, voltage_v)| voltage_v == 0.0);
-        if !is_denied && !is_failed_poll {
+        let is_failed_poll = cell_values::are_all_zero(reading);
+        if !is_failed_poll && !cell_values::is_lowest_sound(reading) {
             return;
         }
         for cell in &mut reading.cells_v {
             if cell.take_if(|voltage_v| *voltage_v == 0.0).is_some() {
                 self.count_mark(0.0);
             }
+        }
+        if is_failed_poll {
+            let is_extreme = |name: &Name| name == extra::CELL_MIN_V || name == extra::CELL_MAX_V;
+            reading.extra.retain(|name, value| !is_extreme(name) || *value != 0.0.into());
         }
         if is_failed_poll && reading.voltage_v.is_none_or(|voltage_v| voltage_v == 0.0) {
             *reading = without_zeros(std::mem::take(reading));

@@ -44,7 +44,7 @@ pub enum Refusal {
     NoTimeOfDay { title: String },
     #[error("the date in {example:?} could be {first} or {second}; add --date-order dmy, mdy or ymd")]
     DateOrder { example: String, first: Date, second: Date },
-    #[error("line {line}: {name} does not name one time zone; add --timezone, as in --timezone America/Chicago")]
+    #[error("line {line}: {name} does not name one time zone; add --timezone, as in --timezone Asia/Kolkata")]
     ZoneName { line: u64, name: String },
     #[error(
         "line {line}: the clocks skipped {time} in {zone}, so the logger kept another time; give that with --timezone, \
@@ -56,12 +56,21 @@ pub enum Refusal {
          or --timezone {after} for the second"
     )]
     RepeatedTime { time: DateTime, before: Offset, after: Offset },
+    #[error(
+        "line {line}: the time goes from 12 to 1 o'clock, and nothing says AM or PM; add that to each time, or write \
+         the hours from 0 to 23"
+    )]
+    TwelveHours { line: u64 },
     #[error("{title:?} holds {example:?}, which could have decimals or thousands; add --decimal comma or point")]
     Decimal { title: String, example: String },
     #[error(
         "{title:?} holds values such as {example}, whose unit is not clear; add --unit {field}=UNIT with {choices}"
     )]
     Unit { title: String, example: f64, field: &'static str, choices: &'static str },
+    #[error(
+        "{title:?} could be in % or in Ah; add --column 'soc_percent=#{number}' or --column 'remaining_ah=#{number}'"
+    )]
+    ChargeOrShare { title: String, number: usize },
     #[error(
         "the values do not show whether {title:?} is positive in charge or in discharge; add \
          --current-sign charge-positive or --current-sign discharge-positive"

@@ -3,6 +3,7 @@
 mod clock;
 mod column;
 mod date_order;
+mod dial;
 mod zone;
 
 pub(super) use column::clock;

@@ -17,6 +17,8 @@ const FIELD: &str = "cells_v";
 const TYPICAL_V: std::ops::Range<f64> = 0.8..17.0;
 /// An open input stays within this share of a cell's voltage from 0.
 const NOISE_SHARE: f64 = 0.02;
+/// The step from one tap to the next is within this share of the first.
+const MAX_TAP_MISMATCH: f64 = 0.3;
 /// A lead has tens of milliohms, so a number above this is not in ohms.
 const MAX_LEAD_OHM: f64 = 5.0;
 
@@ -26,13 +28,15 @@ pub(super) fn add_cells(columns: &mut Columns, plan: &mut Plan) -> Result<(), Re
         None => find(columns)?,
     };
     if let Some(series) = series {
-        let unit = unit(columns, &series.columns().collect::<Vec<_>>())?;
+        plan.has_taps = are_taps(columns, &series);
+        let unit = unit(columns, &single_cells(columns, &series))?;
         let places = series.places(columns, FIELD)?;
         plan.cells = places.into_iter().map(|column| Some(Input::cell(column?, unit))).collect();
         let unused = mark_unused(columns, &mut plan.cells);
         let from_zero = if series.counts_from_zero() { ", counted from 0, so that its 0 is cell 1" } else { "" };
         let unused = if unused > 0 { format!("; the last {unused} are unused") } else { String::new() };
-        columns.summary.explain(FIELD, format!("{} in {unit}{from_zero}{unused}", series.describe(columns)));
+        let taps = if plan.has_taps { ", each less the one before, as they rise in steps of one cell" } else { "" };
+        columns.summary.explain(FIELD, format!("{} in {unit}{taps}{from_zero}{unused}", series.describe(columns)));
         for column in series.columns() {
             columns.take(column);
         }
@@ -87,7 +91,7 @@ fn find(columns: &Columns) -> Result<Option<Series>, Refusal> {
         let is_other = header.has_any(&[Term::Highest, Term::Lowest, Term::Balance]);
         is_voltage && !is_other && (header.has(Term::Cell) || !header.has(Term::Elsewhere))
     });
-    let typical = |series: &Series| level(columns, series.columns());
+    let typical = |series: &Series| level(columns, single_cells(columns, series).into_iter());
     let fits_by_size = |series: &Series| typical(series).and_then(unit_by_size).is_some();
     let all = Series::among(columns, &candidates);
     let is_plausible = |series: &&Series| {
@@ -114,11 +118,27 @@ fn find(columns: &Columns) -> Result<Option<Series>, Refusal> {
     }
 }
 
-/// What the columns that are in use typically hold. They may be the fewer.
+/// Whether the second is about twice the first, and so on, as where each is measured from the pack's negative end. Two
+/// alone may be a sound cell and a failed one.
+fn are_taps(columns: &Columns, series: &Series) -> bool {
+    let typicals: Vec<_> = series.columns().map_while(|column| columns.typical(column)).collect();
+    let is_one_more = |[below, tap]: &[f64; 2]| ((tap - below) / typicals[0] - 1.0).abs() < MAX_TAP_MISMATCH;
+    let is_in_order = series.members.is_sorted_by_key(|member| member.number);
+    is_in_order && typicals.len() >= 3 && typicals.array_windows().all(is_one_more)
+}
+
+/// The columns that hold the voltage of one cell.
+fn single_cells(columns: &Columns, series: &Series) -> Vec<usize> {
+    let count = if are_taps(columns, series) { 1 } else { series.members.len() };
+    series.columns().take(count).collect()
+}
+
+/// What the columns that are in use typically hold, without its sign. They may be the fewer.
 fn level(columns: &Columns, members: impl Iterator<Item = usize>) -> Option<f64> {
-    let values: Vec<_> = members.flat_map(|column| columns.values(column)).filter(|value| *value != 0.0).collect();
+    let values = members.flat_map(|column| columns.values(column)).map(f64::abs);
+    let values: Vec<_> = values.filter(|value| *value != 0.0).collect();
     let noise = NOISE_SHARE * quantile(values.iter().copied(), 0.99)?;
-    median(values.into_iter().filter(|value| value.abs() > noise))
+    median(values.into_iter().filter(|value| *value > noise))
 }
 
 /// In `C1`, the letter is a cell and no degree.
@@ -137,11 +157,12 @@ fn unit(columns: &Columns, members: &[usize]) -> Result<Unit, Refusal> {
 /// Loggers have columns for more cells than a pack has. Those at the end that never look like the others, and are
 /// nearly always empty or near 0, are unused. Should one hold a value after all, it is read.
 fn mark_unused(columns: &Columns, inputs: &mut [Option<Input>]) -> usize {
-    let level = level(columns, inputs.iter().flatten().map(|input| input.column)).unwrap_or(0.0).abs();
+    let level = level(columns, inputs.iter().flatten().map(|input| input.column)).unwrap_or(0.0);
     let noise = -NOISE_SHARE * level..=NOISE_SHARE * level;
     let is_unused = |column| {
         let others: Vec<_> = columns.values(column).filter(|value| !noise.contains(value)).collect();
-        others.len() * 100 <= columns.sample.rows.len() && others.iter().all(|value| (value / level - 1.0).abs() > 0.3)
+        others.len() * 100 <= columns.sample.rows.len()
+            && others.iter().all(|value| (value.abs() / level - 1.0).abs() > 0.3)
     };
     let mut count = 0;
     for input in inputs.iter_mut().rev().flatten().take_while(|input| is_unused(input.column)) {

@@ -130,7 +130,9 @@ impl<'a> Columns<'a> {
             (!header.has(Term::Elsewhere), header.has(Term::Pack), header.has(Term::Battery))
         });
         let headers: Vec<_> = candidates.iter().map(|column| &self.headers[*column]).collect();
-        let candidates: Vec<_> = plainest(&headers).into_iter().map(|index| candidates[index]).collect();
+        let mut candidates: Vec<_> = plainest(&headers).into_iter().map(|index| candidates[index]).collect();
+        // A second input with nothing on it is no rival.
+        keep_best(&mut candidates, |column| self.typical(column).is_some());
         let Some(first) = candidates.first().copied() else { return Ok(None) };
         if !candidates.iter().all(|other| self.agree(first, *other)) {
             return Err(header::several(&self.sample.titles, field, &candidates));

@@ -16,6 +16,10 @@ const MIN_CURRENT_A: f64 = 0.02;
 const MIN_DRIFT: f64 = 0.002;
 /// The charge has moved once it has changed by this share of its highest.
 const MIN_SWING: f64 = 0.05;
+/// So many votes without dissent are three standard deviations from chance.
+const SURE_VOTES: u32 = 9;
+const BY_CHARGE: &str = "as the state of charge shows";
+const BY_STEPS: &str = "as the voltage shows at steps of the load";
 
 struct Point {
     pack: usize,
@@ -64,23 +68,40 @@ pub(super) fn find(columns: &Columns, plan: &Plan, current: &Input) -> Result<(C
     if has_one_sign && charge.is_split() && swings_both_ways(&points) {
         return Err(Refusal::Unsigned { title });
     }
+    // A stray vote or two count for less than many, and for less than what the logger is known to do.
+    match (charge.verdict(SURE_VOTES), steps.verdict(SURE_VOTES), known_sign(columns, current)) {
+        (Some(sign), None, _) => return Ok((sign, BY_CHARGE)),
+        (None, Some(sign), _) => return Ok((sign, BY_STEPS)),
+        (None, None, Some(known)) if charge.verdict(1).or(steps.verdict(1)) != Some(known.0) => return Ok(known),
+        _ => {}
+    }
     match (charge.verdict(1), steps.verdict(1), drift.verdict(1)) {
         (Some(by_charge), Some(by_steps), _) if by_charge != by_steps => Err(Refusal::Sign { title }),
-        (Some(sign), ..) => Ok((sign, "as the state of charge shows")),
-        (None, Some(sign), _) if steps.verdict(2).is_some() || high_a >= 1.0 => {
-            Ok((sign, "as the voltage shows at steps of the load"))
-        }
+        (Some(sign), ..) => Ok((sign, BY_CHARGE)),
+        (None, Some(sign), _) if steps.verdict(2).is_some() || high_a >= 1.0 => Ok((sign, BY_STEPS)),
         (None, None, Some(sign)) if steps.with == steps.against => {
             Ok((sign, "as the voltage shows under a steady load"))
         }
-        _ => Err(Refusal::Sign { title }),
+        _ => known_sign(columns, current).ok_or(Refusal::Sign { title }),
     }
+}
+
+/// The sign that a logger always writes, if the headers are that logger's.
+fn known_sign(columns: &Columns, current: &Input) -> Option<(CurrentSign, &'static str)> {
+    let has = |words: &[&str]| columns.sample.titles.iter().any(|title| words.iter().all(|word| title.contains(word)));
+    let reason = match columns.title(current.column) {
+        "Pack Amps" if has(&["Gids"]) => "as LeafSpy writes it",
+        "Pack Amperage (Current)" => "as Orion's utility writes it",
+        "Pack Current" if has(&["Open", "Cell", "Voltage"]) => "as Orion's utility writes it",
+        _ => return None,
+    };
+    Some((CurrentSign::DischargePositive, reason))
 }
 
 fn point(row: &Row, plan: &Plan, current: &Input) -> Option<Point> {
     let read = |input: &Input| input.measurement(row.values[input.column]);
     let single = |name| plan.single(name).map(read);
-    let by_cells = || median(plan.cells.iter().flatten().filter_map(read).filter(|cell_v| *cell_v > 0.0));
+    let by_cells = || median(plan.cells.iter().flatten().filter_map(read).map(f64::abs).filter(|cell_v| *cell_v > 0.0));
     Some(Point {
         pack: row.pack,
         time_ms: row.time_ms,

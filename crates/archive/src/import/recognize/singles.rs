@@ -120,6 +120,13 @@ fn is_steady(columns: &Columns, column: usize) -> bool {
     low > 0.7 * high
 }
 
+/// Some BMSs call their percentage `capacity remaining`.
+fn may_be_percent(columns: &Columns, column: usize) -> bool {
+    let has_soc = columns.headers.iter().any(|header| header.has(Soc));
+    let is_given = columns.options.column("remaining_ah").is_some() || columns.options.column("soc_percent").is_some();
+    !has_soc && !is_given && columns.is_whole(column) && columns.values(column).all(|value| value <= 100.0)
+}
+
 fn unit_by_values(columns: &Columns, column: usize, field: &'static str) -> Result<Unit, Refusal> {
     let typical = columns.typical(column).unwrap_or(0.0);
     let high = quantile(columns.values(column), 0.95).unwrap_or(0.0);
@@ -135,6 +142,10 @@ fn unit_by_values(columns: &Columns, column: usize, field: &'static str) -> Resu
         Dimension::Charge if columns.headers[column].has_word("ahr") && typical > LEAFSPY_STEPS => {
             Ok(AMPERE_HOUR.in_steps(LEAFSPY_STEPS))
         }
+        Dimension::Charge if field == "remaining_ah" && may_be_percent(columns, column) => {
+            let title = columns.title(column).into();
+            Err(Refusal::ChargeOrShare { title, number: column + 1 })
+        }
         Dimension::Charge if typical > MAX_CAPACITY_AH && field != "cycled_ah" => Err(unclear("Ah, mAh or 10mAh")),
         Dimension::Current if high > 20.0 => Err(unclear("A or mA")),
         other => Ok(Unit::base(other)),
@@ -142,7 +153,10 @@ fn unit_by_values(columns: &Columns, column: usize, field: &'static str) -> Resu
 }
 
 fn cell_sum_v(columns: &Columns, plan: &Plan) -> Option<f64> {
-    let typical_v = |input: &Input| Some(input.unit.convert(columns.typical(input.column)?));
+    let typical_v = |input: &Input| Some(input.unit.convert(columns.typical(input.column)?).abs());
     let cells_v: Vec<_> = plan.cells.iter().flatten().filter_map(typical_v).collect();
+    if plan.has_taps {
+        return cells_v.last().copied();
+    }
     Some(cells_v.len() as f64 * median(cells_v)?)
 }

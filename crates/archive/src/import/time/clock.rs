@@ -5,6 +5,7 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use jiff::tz::Offset;
 
+use super::dial::Dial;
 use super::zone::WallClock;
 use crate::import::options::{DateOrder, Decimal};
 use crate::import::refusal::Refusal;
@@ -51,6 +52,7 @@ pub(in crate::import) struct Clock {
     pub(super) wall: WallClock,
     /// For times without a date: the last, with the midnights that have passed.
     pub(super) last_clock_ms: i64,
+    pub(super) dial: Dial,
 }
 
 impl Clock {
@@ -77,6 +79,7 @@ impl Clock {
             }
             Form::ClockOnly { start } => {
                 let Some(clock_ms) = Stamp::parse(field).and_then(|stamp| stamp.clock_ms()) else { return Ok(None) };
+                self.dial.note(0, clock_ms, line(row));
                 let midnights = (self.last_clock_ms - clock_ms + DAY_MS / 2).div_euclid(DAY_MS).max(0);
                 self.last_clock_ms = clock_ms + midnights * DAY_MS;
                 let start_wall_ms =
@@ -94,6 +97,7 @@ impl Clock {
                     None => written_ms(stamp),
                 };
                 let (Some(date_ms), Some(clock_ms)) = (date_ms, stamp.clock_ms()) else { return Ok(None) };
+                self.dial.note(date_ms, clock_ms, line(row));
                 match stamp.offset_s {
                     Some(offset_s) => Ok(Some(date_ms + clock_ms - offset_s * 1000)),
                     None => self.wall.place(date_ms + clock_ms, stamp.zone_name, line(row)),
@@ -105,6 +109,10 @@ impl Clock {
     /// Ends a pass over all rows.
     pub(in crate::import) fn finish(self, summary: &mut Summary) -> Result<(), Refusal> {
         self.wall.finish()?;
+        self.dial.finish()?;
+        if self.wall.has_assumed_central {
+            summary.explain("zone", "CST is taken as North America's, UTC-6; for China's add --timezone Asia/Shanghai");
+        }
         if self.wall.repeated_rows > 0 {
             let rows = self.wall.repeated_rows;
             summary.explain("summer time", format!("rows in the hour that came twice, placed by their order: {rows}"));

@@ -7,6 +7,7 @@ use jiff::tz::TimeZone;
 
 use super::clock::{Clock, Form, UNIX_MS};
 use super::date_order;
+use super::dial::Dial;
 use super::zone::{WallClock, fixed_minutes};
 use crate::import::options::{DateOrder, Decimal};
 use crate::import::refusal::{Refusal, listed};
@@ -81,12 +82,14 @@ pub(in crate::import) fn clock(survey: &Survey, summary: &mut Summary) -> Result
                 DateOrder::Mdy => "month",
                 DateOrder::Ymd => "year",
             };
-            let zone = if content == Content::Zoned { "the zone that it states" } else { &zone };
+            let is_central =
+                survey.fields(column).next().and_then(Stamp::parse).is_some_and(|it| it.zone_name == Some("CST"));
+            let zone = if content == Content::Zoned || is_central { "the zone that it states" } else { &zone };
             (Form::Written { order, date_column }, format!("{dates}{first} first{reason}, in {zone}"))
         }
     };
     summary.explain("time", format!("{title:?}, {phrase}"));
-    Ok(Clock { column, form, decimal, wall, last_clock_ms: 0 })
+    Ok(Clock { column, form, decimal, wall, last_clock_ms: 0, dial: Dial::default() })
 }
 
 /// A column that never changes, such as InfluxDB's `_start`, is no row's time. A GPS's time stands still without a fix.

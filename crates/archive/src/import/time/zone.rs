@@ -29,6 +29,9 @@ const ABBREVIATIONS: [(i64, &[&str]); 20] = [
     (720, &["NZST"]),
     (780, &["NZDT"]),
 ];
+/// `CST` is North America's, as in RFC 5322, unless the zone is China's or is itself so called.
+const CENTRAL: Offset = Offset::constant(-6);
+const CHINA: Offset = Offset::constant(8);
 /// Rows may be this far out of order without the clocks having gone back.
 const JITTER_MS: i64 = 30_000;
 /// Between rows that are this far apart, the same time twice is the repeated hour.
@@ -47,13 +50,23 @@ pub(super) struct WallClock {
     doubtful_start: Option<(DateTime, Offset, Offset)>,
     /// How many rows were in a repeated hour.
     pub repeated_rows: u64,
+    /// Whether `CST` was taken for North America's without the zone saying so.
+    pub has_assumed_central: bool,
 }
 
 impl WallClock {
     pub(super) fn new(named: Option<TimeZone>) -> Self {
         let is_named = named.is_some();
         let zone = named.unwrap_or_else(TimeZone::system);
-        Self { zone, is_named, previous_ms: None, step_ms: 0, doubtful_start: None, repeated_rows: 0 }
+        Self {
+            zone,
+            is_named,
+            previous_ms: None,
+            step_ms: 0,
+            doubtful_start: None,
+            repeated_rows: 0,
+            has_assumed_central: false,
+        }
     }
 
     pub(super) fn zone(&self) -> &TimeZone {
@@ -86,6 +99,10 @@ impl WallClock {
             }
             if let Some(minutes) = fixed_minutes(name) {
                 return Ok(Some(wall_ms - minutes * 60_000));
+            }
+            if name == "CST" && !(self.is_named && candidates.contains(&CHINA)) {
+                self.has_assumed_central = true;
+                return Ok(Some(at(CENTRAL)));
             }
             if !self.is_named {
                 return Err(Refusal::ZoneName { line, name: name.into() });

@@ -80,3 +80,48 @@ fn noise_on_an_open_input_is_no_cell_but_a_cell_that_dies_is_one() {
     assert_eq!(log.column("/cells_v"), json!([[3.3, 0.0, 3.3], [3.3, 0.0, 0.01]]));
     log.assert_says("cell 2 never has a voltage; if it is not fitted, add --column cell_2_v=");
 }
+
+#[test]
+fn a_minus_marks_balancing_only_if_the_row_shows_that_no_cell_is_reversed() {
+    let log = import(
+        "time,Pack Volts,Min CP mV,CP1,CP2,CP3
+2026-03-01 12:00,,3901,-3912,3901,-3915
+2026-03-01 12:01,11.73,,-3912,-3901,-3915
+2026-03-01 12:02,3.9,,-3912,3901,3915
+2026-03-01 12:03,7.4,,-400,3901,3915
+",
+        "",
+    );
+    let sound = [3.912, 3.901, 3.915];
+    assert_eq!(log.column("/cells_v"), json!([sound, sound, [-3.912, 3.901, 3.915], [-0.4, 3.901, 3.915]]));
+    log.assert_says("5 × a minus that marks balancing");
+}
+
+#[test]
+fn a_row_of_zeros_is_no_fault_in_a_log_without_the_cells() {
+    let log = import(
+        "Time,Pack Voltage,SOC,Highest Cell Voltage,Lowest Cell Voltage
+2026-03-01 12:00,0,0,0,0
+2026-03-01 12:01,13.2,60,3.31,3.29
+2026-03-01 12:02,9.9,60,3.31,0
+2026-03-01 12:03,13.2,60,0,0
+",
+        "",
+    );
+    assert_eq!(log.column("/extra/cell_min_v"), json!([3.29, 0.0, null]));
+    log.assert_says("left out 1 row without any value, at line 2");
+}
+
+#[test]
+fn voltages_from_the_negative_end_are_no_overcharged_cells() {
+    let log = import(
+        "time,V1,V2,V3,V4,voltage
+2026-03-01 12:00,3.7,7.41,11.1,14.82,14.8
+2026-03-01 12:01,3.7,,11.1,14.82,14.8
+",
+        "",
+    );
+    assert_eq!(log.column("/cells_v"), json!([[3.7, 3.71, 3.69, 3.72], [3.7, null, null, 3.72]]));
+    assert_eq!(log.column("/voltage_v"), json!([14.8, 14.8]));
+    log.assert_says("each less the one before");
+}

@@ -283,3 +283,46 @@ fn an_inverter_with_a_current_for_each_direction_and_a_row_for_each_pack() {
     assert_eq!(log.column("/current_a"), json!([12.0, -7.5]));
     assert_eq!(log.column("/pack"), json!(["log-1", "log-2"]));
 }
+
+#[test]
+fn a_known_logger_at_rest_has_its_own_sign() {
+    let rows = "\n2026-03-01 12:00,91.2,0.1,3\n2026-03-01 12:01,91.2,0.2,3\n";
+    for (header, logger) in [
+        ("Time,Pack Voltage,Pack Amperage (Current),Relay", "Orion's utility"),
+        ("Time,Pack Voltage,Pack Current,Open Cell Voltage 1", "Orion's utility"),
+        ("Date/Time,Pack Volts,Pack Amps,Gids", "LeafSpy"),
+    ] {
+        let log = import(format!("{header}{rows}"), "");
+        assert_eq!(log.column("/current_a"), json!([-0.1, -0.2]));
+        log.assert_says(&format!("positive in discharge, as {logger} writes it"));
+    }
+    super::assert_refused(format!("Time,Pack Voltage,Pack Current,Relay{rows}"), "", "--current-sign");
+}
+
+#[test]
+fn one_correction_of_the_charge_does_not_outweigh_many_steps_of_the_load() {
+    let row = |second: u32| {
+        let load = if second.is_multiple_of(2) { "13.1,20" } else { "12.9,60" };
+        format!("{},{load},{}\n", 1_750_000_000 + second, if second < 5 { 70 } else { 71 })
+    };
+    let log = import(format!("time,voltage,current,soc\n{}", (0..12).map(row).collect::<String>()), "");
+    assert_eq!(log.events[1]["current_a"], -60.0);
+}
+
+#[test]
+fn of_two_columns_with_one_name_the_one_that_is_always_zero_is_passed_over() {
+    let log = import("time,Current,Current\n2026-03-01 12:00,0,-1.5\n", "current_sign = 'charge-positive'");
+    assert_eq!(log.values(0), json!({ "current_a": -1.5 }));
+}
+
+#[test]
+fn a_remaining_capacity_that_may_be_a_percentage_is_left_to_the_user() {
+    let csv = "time,voltage,capacity_remaining\n2026-03-01 12:00,13.2,70\n";
+    let log = import(csv, "");
+    assert_eq!(log.values(0), json!({ "voltage_v": 13.2 }));
+    log.assert_says("could be in % or in Ah; add --column 'soc_percent=#3' or --column 'remaining_ah=#3'");
+    for field in ["soc_percent", "remaining_ah"] {
+        let log = import(csv, &format!("columns.{field} = '#3'"));
+        assert_eq!(log.values(0), json!({ "voltage_v": 13.2, field: 70.0 }));
+    }
+}

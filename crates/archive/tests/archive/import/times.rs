@@ -98,3 +98,23 @@ fn a_spreadsheets_number_for_the_date_beside_a_time_of_day() {
     let log = import("Date,Time,Voltage\n46106,23:50,13.2\n46106,23:55,13.2\n46106,23:59,13.2\n46107,0:05,13.2\n", "");
     assert_eq!([&log.events[0]["time"], &log.events[3]["time"]], ["2026-03-25T23:50:00Z", "2026-03-26T00:05:00Z"]);
 }
+
+#[test]
+fn cst_is_north_americas_unless_the_zone_says_otherwise() {
+    let written = ["Tue Mar 03 21:21:53 CST 2026"];
+    let central = import(log(&written), "");
+    assert_eq!(central.column("/time"), json!(["2026-03-04T03:21:53Z"]));
+    central.assert_says("CST is taken as North America's");
+    for china in ["timezone = 'Asia/Shanghai'", "timezone = '+08:00'"] {
+        assert_eq!(times(&written, china), json!(["2026-03-03T13:21:53Z"]));
+    }
+}
+
+#[test]
+fn twelve_hours_without_am_or_pm_are_refused() {
+    let expected = "line 3: the time goes from 12 to 1 o'clock";
+    assert_refused(log(&["2026-03-01 12:59:50", "2026-03-01 01:00:00"]), "", expected);
+    assert_refused(log(&["12:59:50", "1:00:00"]), "start = '2026-03-01'", expected);
+    assert_eq!(times(&["2026-03-01 12:59:50 PM", "2026-03-01 1:00:00 PM"], "")[1], "2026-03-01T13:00:00Z");
+    assert_eq!(times(&["2026-03-01 12:59:50", "2026-03-02 01:00:00"], "")[1], "2026-03-02T01:00:00Z");
+}
