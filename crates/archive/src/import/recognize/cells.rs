@@ -3,7 +3,7 @@
 use packwatch_model::extra;
 
 use super::columns::{Columns, keep_best, plainest};
-use super::series::Series;
+use super::series::{Member, Series};
 use crate::import::header::{self, Header};
 use crate::import::options::Target;
 use crate::import::plan::{Input, Plan};
@@ -19,13 +19,15 @@ const TYPICAL_V: std::ops::Range<f64> = 0.8..17.0;
 const NOISE_SHARE: f64 = 0.02;
 /// The step from one tap to the next is within this share of the first.
 const MAX_TAP_MISMATCH: f64 = 0.3;
+/// The pack's voltage is within this share of the sum of its cells.
+const MAX_TOTAL_MISMATCH: f64 = 0.03;
 /// A lead has tens of milliohms, so a number above this is not in ohms.
 const MAX_LEAD_OHM: f64 = 5.0;
 
 pub(super) fn add_cells(columns: &mut Columns, plan: &mut Plan) -> Result<(), Refusal> {
     let series = match columns.options.column(FIELD) {
         Some(pattern) => Series::given(columns, FIELD, pattern)?,
-        None => find(columns)?,
+        None => find(columns)?.map(|series| without_total(columns, series)),
     };
     if let Some(series) = series {
         plan.has_taps = are_taps(columns, &series);
@@ -116,6 +118,24 @@ fn find(columns: &Columns) -> Result<Option<Series>, Refusal> {
             Err(Refusal::SeveralColumns { field: FIELD.into(), candidates: candidates.join(" or "), example })
         }
     }
+}
+
+/// A bench logger's first or last input, such as `V0` or `V5` beside four cells, may be across the whole pack.
+fn without_total(columns: &Columns, mut series: Series) -> Series {
+    if series.members.len() < 3 || are_taps(columns, &series) {
+        return series;
+    }
+    let typical = |member: &Member| columns.typical(member.column).unwrap_or(0.0).abs();
+    let sum: f64 = series.members.iter().map(typical).sum();
+    let level = level(columns, series.columns()).unwrap_or(0.0);
+    let last_number = series.members.iter().map(|member| member.number).max();
+    series.members.retain(|member| {
+        let is_at_end = member.number == 0 || Some(member.number) == last_number;
+        let others = sum - typical(member);
+        let is_total = others > 1.5 * level && (typical(member) / others - 1.0).abs() < MAX_TOTAL_MISMATCH;
+        !(is_at_end && is_total)
+    });
+    series
 }
 
 /// Whether the second is about twice the first, and so on, as where each is measured from the pack's negative end. Two

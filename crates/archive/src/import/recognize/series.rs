@@ -106,7 +106,13 @@ impl Series {
         let twin = self.members.get(member.number - first_number).filter(|twin| twin.number == member.number);
         let is_last = position + 1 == self.members.len();
         let is_vacant = self.members.iter().all(|other| other.number != position + first_number);
-        is_vacant && twin.is_some_and(|twin| !is_last || !columns.are_same(twin.column, member.column))
+        let is_further_cell = |twin: &Member| self.ends_evenly() && !columns.are_same(twin.column, member.column);
+        is_vacant && twin.is_some_and(|twin| !is_last || is_further_cell(twin))
+    }
+
+    /// Whether the last member follows at the same distance as the one before. If not, it stands apart from the series.
+    fn ends_evenly(&self) -> bool {
+        self.members.last_chunk().is_none_or(|[first, second, last]| last.column + first.column == 2 * second.column)
     }
 
     /// Its first and last header.

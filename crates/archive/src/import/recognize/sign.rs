@@ -92,7 +92,7 @@ fn known_sign(columns: &Columns, current: &Input) -> Option<(CurrentSign, &'stat
     let reason = match columns.title(current.column) {
         "Pack Amps" if has(&["Gids"]) => "as LeafSpy writes it",
         "Pack Amperage (Current)" => "as Orion's utility writes it",
-        "Pack Current" if has(&["Open", "Cell", "Voltage"]) => "as Orion's utility writes it",
+        "Pack Current" if has(&["Cell Voltage 1"]) && has(&["Open", "Voltage"]) => "as Orion's utility writes it",
         _ => return None,
     };
     Some((CurrentSign::DischargePositive, reason))

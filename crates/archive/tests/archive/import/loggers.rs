@@ -326,3 +326,20 @@ fn a_remaining_capacity_that_may_be_a_percentage_is_left_to_the_user() {
         assert_eq!(log.values(0), json!({ "voltage_v": 13.2, field: 70.0 }));
     }
 }
+
+#[test]
+fn an_input_across_the_whole_pack_is_no_cell() {
+    for (header, row) in [("V1,V2,V3,V4", "3.7,3.71,3.72,11.1"), ("V0,V1,V2,V3", "11.1,3.7,3.71,3.72")] {
+        let log = import(format!("time,{header}\n2026-03-01 12:00,{row}\n"), "");
+        assert_eq!(log.values(0), json!({ "voltage_v": 11.1, "cells_v": [3.7, 3.71, 3.72] }));
+    }
+    let one_dead = import("time,V1,V2,V3\n2026-03-01 12:00,3.7,0,3.7\n", "");
+    assert_eq!(one_dead.values(0), json!({ "cells_v": [3.7, 0.0, 3.7] }));
+}
+
+#[test]
+fn a_cell_that_is_named_again_apart_from_the_others_is_no_further_cell() {
+    let csv = "time,V1,V2,V3,soc,V1\n2026-03-01 12:00,3.7,3.71,3.72,50,3.69\n";
+    super::assert_refused(csv, "", "choose one, as with --column 'cell_1_v=#2'");
+    assert_eq!(import(csv, "columns.cell_1_v = '#2'").events[0]["cells_v"], json!([3.7, 3.71, 3.72]));
+}
