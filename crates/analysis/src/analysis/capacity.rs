@@ -18,7 +18,7 @@ const GAIN_ERROR: f64 = 0.02;
 /// The share of a charge that is not stored, mostly because the balancer burns it.
 const CHARGE_LOSS: Estimate = Estimate { value: 0.005, uncertainty: 0.01 };
 /// What a cell gives before its knee depends on the load and the temperature, by this share in ordinary use.
-const CONDITIONS_SHARE: f64 = 0.02;
+const CONDITIONS_SHARE: f64 = 0.035;
 const MAX_UNCERTAINTY: f64 = 0.05;
 
 /// The charge between the first cell being full and the first being empty.
