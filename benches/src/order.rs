@@ -3,21 +3,19 @@
 //! The list holds beginnings of symbol names without their hashes, so it serves every architecture and survives most
 //! changes to the code. One that has gone stale costs memory and nothing else.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::path::Path;
 use std::process::Command;
 use std::time::Duration;
 
-use packwatch_harness::{
-    InfluxDb, Process, Signal, binary, free_port, http, packwatch, repository, run as finish, wait_for,
-};
+use packwatch_harness::{InfluxDb, Process, Signal, binary, free_port, http, packwatch, repository, wait_for};
 use tempfile::TempDir;
 
 use crate::load;
 
 const LIST: &str = "crates/packwatch/resident-code.txt";
 const HEADING: &str =
-    "# Written by benches/order-code: how the names of the functions that a small collector runs begin.";
+    "# Written by benches/order-code: the functions that a small collector runs, by crate and start of name.";
 /// A line of the list may take in this much unused code, and half as much again as it has used code.
 const UNUSED_BYTES_PER_LINE: u64 = 2000;
 const ROUTES: [&str; 2] = ["/metrics", "/api/packs"];
@@ -31,11 +29,14 @@ struct Function {
 }
 
 pub(crate) fn run() {
-    let mut functions = functions(&used_symbols());
-    assert!(functions.iter().any(|function| function.is_used), "the binary has no symbols; use benches/order-code");
-    functions.sort_by(|left, right| left.stem.cmp(&right.stem));
-    let mut lines = vec![HEADING];
-    add_prefixes(&functions, 0, &mut lines);
+    let mut lines = vec![HEADING.to_owned()];
+    for (name, mut functions) in functions_by_crate(&used_symbols()) {
+        functions.sort_by(|left, right| left.stem.cmp(&right.stem));
+        let mut prefixes = Vec::new();
+        add_prefixes(&functions, 0, &mut prefixes);
+        lines.extend(prefixes.iter().map(|prefix| format!("{name} {prefix}")));
+    }
+    assert!(lines.len() > 1, "the binary has no symbols, or its map is not LLD's");
     std::fs::write(repository().join(LIST), lines.join("\n") + "\n").unwrap();
     eprintln!("wrote {} lines to {LIST}", lines.len());
 }
@@ -80,17 +81,29 @@ fn trace(folder: &Path, address: &str) -> HashSet<String> {
     calls.lines().filter_map(|line| line.strip_prefix("fn=")).map(str::to_owned).collect()
 }
 
-fn functions(used_symbols: &HashSet<String>) -> Vec<Function> {
-    let listing = finish(Command::new("nm").arg("--print-size").arg(binary()), "").expect_status(0).stdout;
-    let mut functions = Vec::new();
-    for line in listing.lines() {
-        let columns: Vec<_> = line.split(' ').collect();
-        if let [_, size, "t" | "T", symbol] = columns[..] {
-            let size_bytes = u64::from_str_radix(size, 16).unwrap();
-            functions.push(Function { stem: stem(symbol).into(), size_bytes, is_used: used_symbols.contains(symbol) });
+/// The functions of each crate, from LLD's map of the binary. A generic function has a copy in each crate that uses it.
+fn functions_by_crate(used_symbols: &HashSet<String>) -> BTreeMap<String, Vec<Function>> {
+    let map = std::fs::read_to_string(binary().with_extension("map")).expect("benches/order-code writes the map");
+    let mut crates = BTreeMap::<String, Vec<Function>>::new();
+    for line in map.lines() {
+        let columns: Vec<_> = line.split_whitespace().collect();
+        let [_, _, size, _, input] = columns[..] else { continue };
+        let Some((file, section)) = input.split_once(":(.text.") else { continue };
+        let symbol = section.trim_start_matches("unlikely.").trim_end_matches(')');
+        let size_bytes = u64::from_str_radix(size, 16).unwrap();
+        let function = Function { stem: stem(symbol).into(), size_bytes, is_used: used_symbols.contains(symbol) };
+        if let Some(name) = crate_name(file) {
+            crates.entry(name.into()).or_default().push(function);
         }
     }
-    functions
+    crates
+}
+
+/// `file` is like `deps/libtokio-HASH.rlib(MEMBER.o)`, or `deps/packwatch-HASH.UNIT.o`.
+fn crate_name(file: &str) -> Option<&str> {
+    let (_, file_name) = file.rsplit_once('/')?;
+    let (name, _) = file_name.split_once('-')?;
+    Some(name.strip_prefix("lib").unwrap_or(name))
 }
 
 fn stem(symbol: &str) -> &str {
@@ -113,7 +126,7 @@ fn add_prefixes<'a>(functions: &'a [Function], length: usize, prefixes: &mut Vec
     let first = &functions[0].stem;
     let is_mostly_used = size_bytes(false) <= UNUSED_BYTES_PER_LINE + used_bytes / 2;
     let is_whole_used_name = functions.iter().any(|function| function.is_used && function.stem.len() == length);
-    if is_mostly_used || is_whole_used_name {
+    if length > 0 && (is_mostly_used || is_whole_used_name) {
         prefixes.push(&first[..length]);
         return;
     }

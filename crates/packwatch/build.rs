@@ -40,15 +40,29 @@ fn has_chosen_linker() -> bool {
 
 /// The kernel maps code in blocks of 64 KiB, so a function that never runs is resident too if its neighbour does run.
 fn group_resident_code() -> io::Result<()> {
-    let mut script = String::from("SECTIONS { .text.resident : { *(\n");
-    for prefix in RESIDENT_CODE.lines().filter(|line| !line.starts_with('#')) {
-        script.push_str(&format!(".text.{prefix}* .text.unlikely.{prefix}*\n"));
+    let lines = RESIDENT_CODE.lines().filter(|line| !line.starts_with('#'));
+    let functions: Vec<_> = lines.filter_map(|line| line.split_once(' ')).collect();
+    let mut script = String::from("SECTIONS { .text.resident : {\n");
+    for functions in functions.chunk_by(|left, right| left.0 == right.0) {
+        script.push_str(&format!("{}(\n", object_files(functions[0].0)));
+        for (_, prefix) in functions {
+            script.push_str(&format!(".text.{prefix}* .text.unlikely.{prefix}*\n"));
+        }
+        script.push_str(")\n");
     }
-    script.push_str(") } } INSERT BEFORE .text;\n");
+    script.push_str("} } INSERT BEFORE .text;\n");
 
     let folder = env::var_os("OUT_DIR").ok_or(io::ErrorKind::NotFound)?;
     let path = PathBuf::from(folder).join("resident-code.ld");
     fs::write(&path, script)?;
     println!("cargo::rustc-link-arg-bins=-T{}", path.display());
     Ok(())
+}
+
+/// The pattern by which a linker script names the code of a crate.
+fn object_files(crate_name: &str) -> String {
+    match crate_name {
+        "packwatch" => "*/packwatch-*.packwatch.*.o".into(),
+        library => format!("*/lib{library}-*.rlib:*"),
+    }
 }
