@@ -65,19 +65,26 @@ fn out_of_step(comparison: &Comparison, cell: CellComparison, number: usize, has
     };
     // A large cell is late to empty too. Only the top shows that it is fuller.
     let is_ahead = is_opposed(full, empty) && full.low >= SURE_LEAD_PERCENT;
+    // A small cell is early to empty too. Only the top shows that it is emptier.
+    let is_merely_small = cell.capacity_loss_percent.low >= SURE_LOSS_PERCENT && full.high > -SURE_LEAD_PERCENT;
+    // An open bound says nothing of how early a cell is, and any batch has some that are level and a little small.
+    let is_apart = |lead: Bounds, other_end: Bounds| {
+        let is_level = other_end.low >= -SLIGHT_PERCENT && other_end.high <= SLIGHT_PERCENT;
+        if is_level && lead.high.is_infinite() { lead.low >= LEAD_PERCENT } else { is_early(lead) }
+    };
     // Being late to fill is no sign of low capacity, so that end alone can tell.
     let never_left_plateau = has_plateau && full.low.is_infinite() && full.high <= -SLIGHT_PERCENT;
     let is_behind = (is_late(full) || never_left_plateau) && empty.high > SLIGHT_PERCENT;
 
-    let (kind, what) = if is_opposed(empty, full) || is_behind {
+    let (kind, what) = if (is_opposed(empty, full) && !is_merely_small) || is_behind {
         (FindingKind::OutOfBalance, "is out of balance: it is emptier than the others")
     } else if is_ahead {
         (FindingKind::OutOfBalance, "is out of balance: it is fuller than the others")
     } else if cell.capacity_loss_percent.high <= 1.5 * LOSS_PERCENT {
         return None;
-    } else if is_early(full) {
+    } else if is_apart(full, empty) {
         (FindingKind::CellApart, "is full before the others")
-    } else if is_early(empty) {
+    } else if is_apart(empty, full) {
         (FindingKind::CellApart, "is empty before the others")
     } else {
         return None;
@@ -99,4 +106,45 @@ fn ends_sentences(comparison: &Comparison, cell: CellComparison) -> String {
         sentence(cell.empty_lead_percent.times(-1.0), "discharge", comparison.discharges),
     ];
     sentences.into_iter().flatten().collect::<Vec<_>>().join(" ")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const OPEN: f64 = f64::INFINITY;
+
+    /// Each argument is the low and the high bound, in percent.
+    fn kind(full_lead: [f64; 2], empty_lead: [f64; 2], capacity_loss: [f64; 2]) -> Option<FindingKind> {
+        let bounds = |[low, high]: [f64; 2]| Bounds { low, high };
+        let cell = CellComparison {
+            full_lead_percent: bounds(full_lead),
+            empty_lead_percent: bounds(empty_lead),
+            capacity_loss_percent: bounds(capacity_loss),
+        };
+        let comparison = Comparison {
+            cells: vec![cell],
+            charges: 3,
+            discharges: 2,
+            to: Default::default(),
+            loss_basis: LossBasis::Ends,
+            cycles: 1,
+            depth_percent: None,
+        };
+        out_of_step(&comparison, cell, 1, true).map(|finding| finding.kind)
+    }
+
+    #[test]
+    fn a_cell_that_is_a_little_small_is_not_out_of_balance() {
+        assert_eq!(kind([-1.6, -1.3], [5.0, 7.0], [4.0, 6.0]), None);
+        assert_eq!(kind([-1.6, -1.3], [5.0, 7.0], [-1.0, 6.0]), Some(FindingKind::OutOfBalance));
+        assert_eq!(kind([-4.0, -3.0], [7.0, 9.0], [3.0, 6.0]), Some(FindingKind::OutOfBalance));
+    }
+
+    #[test]
+    fn a_cell_that_is_level_at_the_top_must_be_surely_early_to_stand_apart() {
+        assert_eq!(kind([-0.3, 0.3], [3.0, OPEN], [2.5, OPEN]), None);
+        assert_eq!(kind([-0.3, 0.3], [5.0, OPEN], [4.5, OPEN]), Some(FindingKind::CellApart));
+        assert_eq!(kind([-OPEN, OPEN], [3.0, OPEN], [-OPEN, OPEN]), Some(FindingKind::CellApart));
+    }
 }
