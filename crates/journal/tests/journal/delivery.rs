@@ -15,6 +15,8 @@ async fn a_reader_resumes_at_its_commit_after_a_restart_and_sequence_numbers_nev
     let folder = tempdir().unwrap();
     let first = Opened::at(folder.path());
     let (mut reader, component) = first.reader("sink");
+    // The sync for the new reader could otherwise come amid the events, and cut them into two batches.
+    first.journal.synced().await.unwrap();
     first.save(0..10).await;
     let batch = reader.next(4).await.unwrap();
     assert_eq!(numbers(&batch.events), [0, 1, 2, 3]);
