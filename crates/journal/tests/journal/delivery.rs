@@ -65,6 +65,7 @@ async fn runs_begin_at_a_cursor_inside_a_batch() {
     let folder = tempdir().unwrap();
     let opened = Opened::at(folder.path());
     let (mut reader, _) = opened.reader("sink");
+    opened.journal.synced().await.unwrap();
     opened.save(0..5).await;
     let batch = reader.next(2).await.unwrap();
     reader.commit(batch.end).await;
